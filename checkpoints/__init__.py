@@ -1,0 +1,1 @@
+"""Shipped weights. README.md gives the command that made each."""

@@ -1,0 +1,4 @@
+defaults:
+  - _anysite
+  - _self_
+name: anysite

@@ -1,0 +1,4 @@
+defaults:
+  - _bescoby
+  - _self_
+name: bescoby

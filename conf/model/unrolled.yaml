@@ -1,0 +1,4 @@
+defaults:
+  - _unrolled
+  - _self_
+name: unrolled

@@ -1,0 +1,2 @@
+component: vertical
+heights: [0.2, 0.85]

@@ -1,0 +1,4 @@
+defaults:
+  - _surface
+  - _self_
+name: descent

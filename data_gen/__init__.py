@@ -1,0 +1,1 @@
+"""Modelled scenes, survey noise and training sets."""

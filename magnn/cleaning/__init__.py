@@ -1,0 +1,1 @@
+"""Removal of field faults, one step a module."""

@@ -1,0 +1,51 @@
+"""The entry point: turns trouble into a few plain lines and an exit status."""
+
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from magnn import __version__
+from magnn.cli.arguments import parse_arguments
+from magnn.errors import InputError
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run `magnn` with these words, by default the process's. A user's mistake returns 2."""
+    if words is None and threading.current_thread() is threading.main_thread():
+        # Leave through the `finally` blocks, which remove unfinished results.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        return _dispatch(list(sys.argv[1:] if words is None else words))
+    except InputError as error:
+        message = str(error)
+    except MemoryError:
+        message = "there is not enough memory for this survey. Run it in parts, or on a larger machine."
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        message = f"{error}. Check the path, its permissions and the free disk space. No results were written."
+    except KeyboardInterrupt:
+        sys.stderr.write("magnn: stopped.\n")
+        return 130
+    sys.stderr.write(f"magnn: error: {message}\n")
+    return 2
+
+
+def _dispatch(words: list[str]) -> int:
+    if "--version" in words:
+        sys.stdout.write(f"magnn {__version__}\n")
+        return 0
+    from magnn.cli.help import command_help, general_help
+
+    if not words or words[0] in ("-h", "--help", "help"):
+        sys.stdout.write(general_help() + "\n")
+        return 0
+    arguments = parse_arguments(words)
+    if arguments.help:
+        sys.stdout.write(command_help(arguments.command, list(arguments.overrides)) + "\n")
+        return 0
+    from magnn.cli.execute import execute
+
+    execute(arguments)
+    return 0

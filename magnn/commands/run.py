@@ -1,0 +1,148 @@
+"""What a command works with: its inputs, its folder, the terminal and the record that becomes run.json."""
+
+import dataclasses
+import datetime
+import json
+import math
+import platform
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TextIO
+
+from rich import progress as bars
+from rich.console import Console
+
+from magnn import __version__
+from magnn.commands.folder import RECORD
+from magnn.errors import MagnnWarning
+from magnn.formats.tables import Row, markdown_table, write_csv
+from magnn.progress import Progress
+from magnn.settings import Settings
+from magnn.storage import file_hash
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass
+class Run:
+    """One run of a command. Everything written under `folder` becomes the result."""
+
+    command: str
+    paths: Sequence[Path]
+    settings: Settings
+    folder: Path
+    overrides: Sequence[str] = ()
+    results: dict[str, Any] = dataclasses.field(default_factory=dict)
+    assumptions: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    inputs: dict[str, str] = dataclasses.field(default_factory=dict)
+    checkpoint: dict[str, str] | None = None
+    timings: dict[str, float] = dataclasses.field(default_factory=dict)
+    tables: dict[str, Sequence[Row]] = dataclasses.field(default_factory=dict)
+
+    def say(self, text: str) -> None:
+        """Print a line."""
+        write_line(sys.stdout, text)
+
+    def assume(self, text: str) -> None:
+        """Print and record a choice that shapes the answer and that the user did not make."""
+        self.assumptions.append(text)
+        self.say(f"Assumed: {text}")
+
+    def warn(self, text: str) -> None:
+        """Print and record a reason to distrust the answer, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            write_line(sys.stderr, f"Warning: {text}")
+
+    def table(self, name: str, rows: Sequence[Row]) -> None:
+        """Print a table, write it to `name`.csv and record it."""
+        self.tables[name] = rows
+        write_csv(self.folder / f"{name}.csv", rows)
+        self.say(f"\n{markdown_table(rows)}\n")
+
+    def used_input(self, path: Path) -> None:
+        """Record the hash of a file that was read."""
+        self.inputs[str(path)] = file_hash(path)
+
+    def used_checkpoint(self, path: Path) -> None:
+        """Record the hash of the weights that were used."""
+        self.checkpoint = {"name": path.name, "sha256": file_hash(path)}
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[None]:
+        """Add the block's seconds to the timing `name`."""
+        start = time.perf_counter()
+        yield
+        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
+
+    @contextmanager
+    def progress(self, name: str) -> Iterator[Progress]:
+        """Time the block, and yield a callback that moves a bar on a terminal."""
+        columns = (bars.TextColumn(name), bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn())
+        bar = bars.Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+        with self.timed(name), bar:
+            task = bar.add_task(name, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Gather the library's warnings during the block, and write run.json after it."""
+        with warnings.catch_warnings(), self.timed("total"):
+            show_others = warnings.showwarning
+
+            def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+                if issubclass(category, MagnnWarning):
+                    self.warn(str(message))
+                else:
+                    show_others(message, category, *where, **more)
+
+            warnings.simplefilter("always", MagnnWarning)
+            warnings.showwarning = show
+            yield
+        (self.folder / RECORD).write_text(json.dumps(self.record(), indent=2, default=str) + "\n", encoding="utf-8")
+
+    def record(self) -> dict[str, Any]:
+        """Return the contents of run.json, as they stand."""
+        libraries = {name: metadata.version(name) for name in ("torch", "numpy", "scipy", "rasterio")}
+        record = {
+            "format_version": FORMAT_VERSION,
+            "command": self.command,
+            "paths": [str(path) for path in self.paths],
+            "overrides": self.overrides,
+            "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+            "versions": {"magnn": __version__, "python": platform.python_version(), **libraries},
+            "settings": dataclasses.asdict(self.settings),
+            "inputs": self.inputs,
+            "checkpoint": self.checkpoint,
+            "assumptions": self.assumptions,
+            "warnings": self.warnings,
+            "timings": {name: round(seconds, 3) for name, seconds in self.timings.items()},
+            "results": self.results,
+            "tables": self.tables,
+            "files": sorted(p.relative_to(self.folder).as_posix() for p in self.folder.rglob("*") if p.is_file()),
+        }
+        return {key: plain(value) for key, value in record.items()}
+
+
+def plain(value: Any) -> Any:
+    """Return data that strict JSON can hold: no arrays, and null for NaN."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_line(stream: TextIO, text: str) -> None:
+    """Print to a terminal that may lack some of the characters."""
+    encoding = stream.encoding or "utf-8"
+    stream.write(text.encode(encoding, "replace").decode(encoding) + "\n")
+    stream.flush()

@@ -1,0 +1,18 @@
+"""Choice of the torch device."""
+
+import torch
+
+from magnn.errors import InputError
+
+
+def choose_device(name: str | torch.device = "auto") -> torch.device:
+    """Return the named device if it works here. `auto` takes CUDA, then MPS, then the CPU."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
+    try:
+        return torch.empty(0, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise InputError(
+            f"device={name} is not available to this build of PyTorch ({str(error).splitlines()[0][:80]}). "
+            "Use device=auto or device=cpu."
+        ) from error

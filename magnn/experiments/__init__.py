@@ -1,0 +1,1 @@
+"""The papers' experiments and ours, one module each, run by `experiment=NAME`."""

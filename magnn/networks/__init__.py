@@ -1,0 +1,1 @@
+"""Depth-estimating networks, their committees and checkpoints."""

@@ -1,0 +1,1 @@
+"""The forward model: prisms, layers and reduction to the pole."""

@@ -1,0 +1,1 @@
+"""Ground-penetrating radar: trace processing, minimum-entropy filters and the cube."""

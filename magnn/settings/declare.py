@@ -1,0 +1,12 @@
+"""How a setting is declared, so that its default and its help stand together."""
+
+import copy
+from dataclasses import field
+from typing import Any
+
+
+def setting(default: Any, text: str) -> Any:
+    """Return a dataclass field with a default and a line of help, which gives the unit."""
+    if isinstance(default, list | dict):
+        return field(default_factory=lambda: copy.deepcopy(default), metadata={"help": text})
+    return field(default=default, metadata={"help": text})

@@ -1,0 +1,1 @@
+"""Single-layer deconvolution: iterations and their priors."""

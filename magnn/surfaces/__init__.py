@@ -1,0 +1,1 @@
+"""Buried surfaces: fitting them to readings, and measuring their features."""

@@ -1,0 +1,36 @@
+"""What is sought, and the ground that it lies in."""
+
+from dataclasses import dataclass
+
+from magnn.errors import require
+
+TARGETS = ("walls", "ditches")
+
+
+@dataclass(frozen=True)
+class Soil:
+    """The target and its host.
+
+    `target` is "walls" or "ditches" (pits included). `contrast` is the SI volume susceptibility of the target
+    minus its host's, or None if unknown. Walls stand on `floor` and ditches begin at `topsoil`, in metres below ground.
+    """
+
+    target: str = "walls"
+    contrast: float | None = None
+    floor: float = 1.2
+    topsoil: float = 0.5
+
+    def __post_init__(self) -> None:
+        require(self.target in TARGETS, f"target={self.target} is unknown. Use target=walls or target=ditches.")
+        require(
+            self.contrast is None or 1e-7 <= abs(self.contrast) <= 0.5,
+            f"soil.contrast={self.contrast} is impossible. Give the SI volume susceptibility of the target minus "
+            "its host, such as -0.0005 (a meter's reading of 50 is 0.0005), or leave it out.",
+        )
+        require(0.1 < self.floor <= 20, f"soil.floor={self.floor} is impossible. Give metres below ground, over 0.1.")
+        require(0 <= self.topsoil <= 10, f"soil.topsoil={self.topsoil} is impossible. Give metres below ground.")
+
+    @property
+    def level(self) -> float:
+        """Depth of the buried surface where there is no feature, in metres."""
+        return self.floor if self.target == "walls" else self.topsoil

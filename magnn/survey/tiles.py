@@ -1,0 +1,39 @@
+"""Overlapping tiles, for surveys too large to work on at once."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+Window = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """`outer` is the window to work on. `inner` is the window that this tile answers for."""
+
+    outer: Window
+    inner: Window
+
+    @property
+    def kept(self) -> Window:
+        """`inner`, counted from the corner of `outer`."""
+        rows, columns = (
+            slice(i.start - o.start, i.stop - o.start) for i, o in zip(self.inner, self.outer, strict=True)
+        )
+        return rows, columns
+
+
+def split_into_tiles(shape: tuple[int, int], size: int, margin: int, align: int = 1) -> list[Tile]:
+    """Cover `shape` with even tiles of at most about `size` cells a side, each with `margin` cells around it.
+
+    Inner windows start on multiples of `align`.
+    """
+
+    def spans(length: int) -> list[tuple[slice, slice]]:
+        step = math.ceil(length / math.ceil(length / size) / align) * align
+        return [
+            (slice(max(start - margin, 0), min(start + step + margin, length)), slice(start, min(start + step, length)))
+            for start in range(0, length, step)
+        ]
+
+    return [Tile((y[0], x[0]), (y[1], x[1])) for y, x in itertools.product(spans(shape[0]), spans(shape[1]))]
