@@ -21,7 +21,7 @@ def _open_prism(setup: Setup, spacing: tuple[float, float], half: tuple[int, int
         for n, step in zip(half, spacing[::-1], strict=True)
     )
     terms = [
-        sign * corner_term(x, y[:, None], -(depth[..., None, None] + height).clamp_min(1e-9), setup)
+        sign * corner_term(x, y[:, None], depth[..., None, None] + height, setup)
         for sign, height in setup.sensor.signed_heights
     ]
     return torch.stack(terms).sum(0).diff(dim=-1).diff(dim=-2)

@@ -8,31 +8,22 @@ from magnn.survey import Setup
 NT_PER_AM = 100.0  # μ0 / 4π, in nT per A/m
 
 
-def _log(along: Tensor, across_squared: Tensor, distance: Tensor) -> Tensor:
-    """log(along + distance), without the cancellation that a large negative `along` causes."""
-    far = torch.log(distance + torch.where(along < 0, -along, along))  # abs() has no slope at zero
-    # On the line through an edge the infinite term is the same at both of its ends, and cancels.
-    across = torch.log(torch.where(across_squared > 0, across_squared, 1.0))
-    return torch.where(along < 0, across - far, far)
+def corner_term(x: Tensor, y: Tensor, below: Tensor, setup: Setup) -> Tensor:
+    """Return the antiderivative of the field, in nT per A/m, at a corner (x, y) metres off and `below` the sensor.
 
-
-def _angle(numerator: Tensor, denominator: Tensor) -> Tensor:
-    """arctan of the ratio, finite and differentiable where either part is zero."""
-    denominator = torch.where((numerator == 0) & (denominator == 0), 1.0, denominator)
-    sign = torch.where(denominator < 0, -1.0, 1.0)
-    return torch.atan2(numerator * sign, denominator * sign)
-
-
-def corner_term(x: Tensor, y: Tensor, z: Tensor, setup: Setup) -> Tensor:
-    """Return the antiderivative of the field, in nT per A/m, at a corner (x, y, up) metres from the sensor."""
+    The usual logarithms and arctangents are stripped of the parts that cancel between corners. What is left loses no
+    digits far from the prism, and is smooth over its edges.
+    """
     (mx, my, mz), (sx, sy, sz) = setup.magnetization_direction, setup.sensor_direction
-    xx, yy, zz = x * x, y * y, z * z
-    r = torch.sqrt(xx + yy + zz)
-    total = -mz * sz * _angle(x * y, z * r)
-    total = total + (mx * sz + mz * sx) * _log(y, xx + zz, r) + (my * sz + mz * sy) * _log(x, yy + zz, r)
+    d = below.clamp_min(1e-9)
+    xy, xx, yy, dd = x * y, x * x, y * y, d * d
+    r = torch.sqrt(xx + yy + dd)
+    total = mz * sz * torch.atan2(xy, d * r)
+    total = total + (mx * sz + mz * sx) * torch.asinh(y / torch.sqrt(xx + dd))
+    total = total + (my * sz + mz * sy) * torch.asinh(x / torch.sqrt(yy + dd))
     if sx or sy:
-        total = total - mx * sx * _angle(y * z, x * r) - my * sy * _angle(x * z, y * r)
-        total = total + (mx * sy + my * sx) * _log(z, xx + yy, r)
+        total = total - mx * sx * torch.atan2(xy, xx + dd + d * r) - my * sy * torch.atan2(xy, yy + dd + d * r)
+        total = total - (mx * sy + my * sx) * torch.log(r + d)
     return NT_PER_AM * total
 
 
@@ -47,6 +38,6 @@ def prism_field(x: Tensor, y: Tensor, prisms: Tensor, magnetization: Tensor, set
     to_x = (edges[..., 0:2] - x[..., None, None])[..., :, None, None]
     to_y = (edges[..., 2:4] - y[..., None, None])[..., None, :, None]
     depth = edges[..., 4:6][..., None, None, :]
-    terms = torch.stack([sign * corner_term(to_x, to_y, -depth - h, setup) for sign, h in setup.sensor.signed_heights])
+    terms = torch.stack([sign * corner_term(to_x, to_y, depth + h, setup) for sign, h in setup.sensor.signed_heights])
     each = -terms.sum(0).diff(dim=-1).diff(dim=-2).diff(dim=-3)[..., 0, 0, 0]
     return (each * magnetization[..., None, :]).sum(-1)
