@@ -1,0 +1,132 @@
+import csv
+import ipaddress
+import os
+import signal
+
+import lightning
+import psutil
+import pytest
+import torch
+from torch.utils.data import DataLoader, TensorDataset
+
+from magnn.errors import InputError, MagnnWarning
+from magnn.training.fit import FitOptions, _devices, fit
+
+
+class Line(lightning.LightningModule):
+    """Fits y = w x by plain gradient descent, whose steps are known in closed form."""
+
+    def __init__(self, size=1, fails_on_rank=None):
+        super().__init__()
+        self.weight = torch.nn.Parameter(torch.zeros(size))
+        self.fails_on_rank, self.batch_sizes = fails_on_rank, set()
+
+    def training_step(self, batch):
+        assert self.global_rank != self.fails_on_rank, "this rank was told to fail"
+        x, y = batch
+        self.batch_sizes.add(len(x))
+        loss = ((self.weight.sum() * x - y) ** 2).mean()
+        self.log("loss", loss)
+        return loss
+
+    def configure_optimizers(self):
+        return torch.optim.SGD(self.parameters(), lr=0.01)
+
+
+X = torch.tensor([1.0, 2.0, 3.0, 4.0])
+
+
+def loader():
+    return DataLoader(TensorDataset(X, 3 * X), batch_size=4)
+
+
+def expected(steps):
+    return 3 * (1 - (1 - 0.02 * float((X**2).mean())) ** steps)
+
+
+def options(tmp_path, **more):
+    return FitOptions(tmp_path / "state", tmp_path / "curves.csv", "cpu", **more)
+
+
+def curves(tmp_path):
+    with (tmp_path / "curves.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def interrupt(tmp_path, module):
+    def stop(done, total):
+        if done == 5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fit(module, loader(), 8, options(tmp_path, save_every=1e-6, progress=stop))
+    return tmp_path / "state" / "last.ckpt"
+
+
+def test_a_stopped_training_resumes_and_its_curves_are_joined(tmp_path):
+    handler = signal.getsignal(signal.SIGINT)
+    interrupt(tmp_path, Line())
+    assert signal.getsignal(signal.SIGINT) is handler
+    module, seen = Line(), []
+    fit(module, loader(), 8, options(tmp_path, progress=lambda done, total: seen.append(done)))
+    assert seen == [5, 6, 7, 8]
+    assert module.weight.item() == pytest.approx(expected(8))
+    assert [int(row["step"]) for row in curves(tmp_path)] == list(range(1, 9))
+    assert float(curves(tmp_path)[0]["loss"]) == pytest.approx(9 * 7.5)
+    assert (tmp_path / "figures" / "curves.png").exists()
+    assert not (tmp_path / "state").exists()
+
+
+@pytest.mark.parametrize("harm", ["cut off", "altered", "another network"])
+def test_an_unusable_resume_file_is_set_aside(tmp_path, harm):
+    path = interrupt(tmp_path, Line(2 if harm == "another network" else 1))
+    data = path.read_bytes()
+    path.write_bytes({"cut off": data[:500], "altered": data.replace(b"global_step", b"global_stop")}.get(harm, data))
+    module = Line()
+    with pytest.warns(MagnnWarning, match="last.ckpt.*afresh"):
+        fit(module, loader(), 3, FitOptions(tmp_path / "state", device="cpu"))
+    assert module.weight.item() == pytest.approx(expected(3))
+
+
+def test_clipping_bounds_each_step_and_a_second_fit_is_a_second_stage(tmp_path):
+    module = Line()
+    fit(module, loader(), 2, options(tmp_path), clip_gradient=0.5)
+    assert module.weight.item() == pytest.approx(2 * 0.01 * 0.5)
+    fit(module, loader(), 1, options(tmp_path))
+    assert [(row["stage"], row["step"]) for row in curves(tmp_path)] == [("1", "1"), ("1", "2"), ("2", "1")]
+
+
+def test_two_processes_share_the_batch_on_loopback_and_give_the_same_weights(tmp_path):
+    addresses, before = set(), dict(os.environ)
+
+    def look(done, total):
+        for process in (psutil.Process(), *psutil.Process().children()):
+            addresses.update(connection.laddr.ip for connection in process.net_connections("tcp"))
+
+    module = Line()
+    fit(module, loader(), 6, options(tmp_path, processes=2, progress=look))
+    assert module.batch_sizes == {2}
+    assert module.weight.item() == pytest.approx(expected(6))
+    assert addresses and all(ipaddress.ip_address(address).is_loopback for address in addresses)
+    assert len(curves(tmp_path)) == 6
+    assert not torch.distributed.is_initialized()
+    assert os.environ.get("GLOO_SOCKET_IFNAME") == before.get("GLOO_SOCKET_IFNAME")
+
+
+def test_a_failure_in_another_process_ends_the_training_and_is_told(tmp_path):
+    with pytest.raises(RuntimeError, match="told to fail"):
+        fit(Line(fails_on_rank=1), loader(), 6, options(tmp_path, processes=2))
+
+
+def test_gpus_are_counted_from_the_chosen_one(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    assert _devices(torch.device("cuda:1"), 1) == [1]
+    assert _devices(torch.device("cuda:1"), 2) == [1, 2]
+    with pytest.raises(InputError, match="has 3"):
+        _devices(torch.device("cuda:2"), 2)
+
+
+@pytest.mark.parametrize("wrong", [{"processes": 0}, {"nodes": 0}, {"nodes": 2}, {"save_every": 0}])
+def test_impossible_options_are_refused_by_name(tmp_path, wrong):
+    with pytest.raises(InputError, match=f"trainer.{next(iter(wrong))}"):
+        options(tmp_path, **wrong)
