@@ -7,9 +7,29 @@ from magnn.settings.declare import setting
 
 @dataclass
 class RadarSettings:
-    channel: int = setting(0, "the channel to read")
+    channel: int = setting(0, "the channel to read; the first is 0")
+    trace_spacing: float | None = setting(None, "metres between traces, in place of the header's")
+    interval: float | None = setting(None, "time between samples, ns, in place of the header's")
+    traces: int | None = setting(None, "traces in each line, for a file that holds several lines")
+    direction: str = setting("x", "the way that the first line was walked: x, y, -x or -y")
+    zigzag: bool = setting(False, "every second line was walked back from the far edge")
+    origin: list[float] = setting([0.0, 0.0], "[x,y] of the grid's corner in survey.crs or local coordinates, m")
+    velocity: float | None = setting(None, "speed of the pulse in the ground, m/ns")
+    permittivity: float | None = setting(None, "relative permittivity of the ground, in place of a velocity")
+    time_zero: float | None = setting(None, "ns from the first sample to the ground surface, in place of a pick")
+    slice_thickness: float | None = setting(None, "thickness of a depth slice, m; by default half a wavelength or so")
+    sample_type: str | None = setting(None, "read any file as raw binary of int8, uint16, int32, float32 and so on")
+    samples: int | None = setting(None, "raw binary: samples in a trace")
+    byte_order: str = setting("little", "raw binary: little or big")
+    file_header: int = setting(0, "raw binary: bytes before the first trace")
+    trace_header: int = setting(0, "raw binary: bytes before the samples of each trace")
 
 
 @dataclass
 class RadarSolverSettings:
     name: str = setting("wiggins", "set by solver=NAME")
+    taps: int | str = setting("auto", "length of the filter, samples; auto takes it from the data's bandwidth")
+    damping: int | float | str = setting("auto", "share of the zero-lag autocorrelation added to it, or auto")
+    scope: str = setting("survey", "design one filter for the survey, or for each line or trace")
+    iterations: int = setting(30, "iterations of wiggins and gray")
+    exponent: float = setting(3.0, "exponent of gray's norm, above 2; 4 is the varimax")

@@ -1,0 +1,4 @@
+defaults:
+  - _radar
+  - _self_
+name: gray

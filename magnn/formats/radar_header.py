@@ -1,0 +1,52 @@
+"""The text headers that lie beside pulseEKKO and MALÅ data."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from magnn.errors import InputError
+from magnn.formats.radar_line import companion
+
+_ENTRY = re.compile(r"([^=:]+)[=:](.*)")
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*[a-z]*", re.IGNORECASE)
+
+
+class TextHeader:
+    """The `KEY = value` or `KEY:value` lines of the file with `suffix` beside a data file."""
+
+    def __init__(self, data: Path, suffix: str) -> None:
+        path = companion(data, suffix)
+        if path is None:
+            raise InputError(
+                f"{data} has no header: {data.stem}{suffix} gives its time window and spacing. Copy it to that folder."
+            )
+        self.path = path
+        content = path.read_bytes()
+        # Keys and numbers are ASCII, so the code page of the free text does not matter.
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if wide else "utf-8-sig", "replace").replace("\0", "").replace("\x1a", "")
+        entries = filter(None, map(_ENTRY.match, unicodedata.normalize("NFKC", text).splitlines()))
+        self._values: dict[str, str] = {}
+        for entry in entries:
+            self._values.setdefault(" ".join(entry[1].upper().split()), entry[2].strip())
+
+    def text(self, key: str) -> str:
+        """Return a value, or an empty string."""
+        return self._values.get(key, "")
+
+    def optional(self, key: str) -> float | None:
+        """Return a number, or None if the header has none. Recorders write no thousands marks: a comma is decimal."""
+        if not self.text(key):
+            return None
+        number = _NUMBER.fullmatch(self.text(key).replace("−", "-"))
+        if number is None:
+            raise InputError(f"{self.path} gives {key} as {self.text(key)[:40]!r}, which is no number. Mend that line.")
+        return float(number[1].replace(",", "."))
+
+    def number(self, key: str) -> float:
+        """Return a number that the header must have."""
+        value = self.optional(key)
+        if value is None:
+            raise InputError(f"{self.path} does not give {key}. Add that line, or copy the header again.")
+        return value
