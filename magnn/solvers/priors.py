@@ -1,0 +1,124 @@
+"""What is expected of a plan before any reading: Zunino's four priors, each a sum of ψ over the cells.
+
+Each prior sets its own strength from the problem's `Scales`, so a weight of 1 suits any survey. The constants were
+fitted on generated scenes.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from magnn.errors import require
+from magnn.solvers.problem import Scales
+
+
+def slopes(values: Tensor, spacing: tuple[float, float]) -> Tensor:
+    """Return forward differences per metre along x and y, (2, ..., rows, columns), and 0 across the far edges."""
+    along_x = nn.functional.pad(values.diff(dim=-1) / spacing[0], (0, 1))
+    along_y = nn.functional.pad(values.diff(dim=-2) / spacing[1], (0, 0, 0, 1))
+    return torch.stack([along_x, along_y])
+
+
+def slopes_adjoint(flows: Tensor, spacing: tuple[float, float]) -> Tensor:
+    """Apply the transpose of `slopes` to flows that are 0 across the far edges, or that wrap around them."""
+    along_x, along_y = flows.unbind()
+    return (along_x.roll(1, -1) - along_x) / spacing[0] + (along_y.roll(1, -2) - along_y) / spacing[1]
+
+
+def squared_length(vectors: Tensor) -> Tensor:
+    """Return the squared length of (2, ...) vectors."""
+    along_x, along_y = vectors.unbind()
+    return torch.addcmul(along_x * along_x, along_y, along_y)
+
+
+class Prior(nn.Module):
+    """No prior, and the base of the others. A penalty is ½ `ridge` Σ f² plus, if `on_slopes`, Σ ψ(|∇f|²)."""
+
+    on_slopes = False
+
+    def ridge(self, scales: Scales) -> Tensor:
+        """Return the strength of the penalty on the magnetization itself."""
+        return torch.zeros_like(scales.gain)
+
+    def potential(self, squared_slope: Tensor, scales: Scales) -> Tensor:
+        """Return ψ."""
+        return torch.zeros_like(squared_slope)
+
+    def stiffness(self, squared_slope: Tensor, scales: Scales) -> Tensor:
+        """Return 2ψ′, so that the gradient of Σ ψ is ∇ᵀ(stiffness ∇f)."""
+        return torch.zeros_like(squared_slope)
+
+    def shrinkage(self, squared_slope: Tensor, step: Tensor, scales: Scales) -> Tensor:
+        """Return the share of each slope that the proximal map of `step` ψ takes away."""
+        kept = torch.ones_like(squared_slope)
+        for _ in range(3):
+            kept = 1 / (1 + step * self.stiffness(kept * kept * squared_slope, scales))
+        return 1 - kept
+
+    def forward(self, magnetization: Tensor, spacing: tuple[float, float], scales: Scales) -> Tensor:
+        """Return each cell's penalty, in the units of the misfit, nT²."""
+        rough = self.potential(squared_length(slopes(magnetization, spacing)), scales)
+        return rough + self.ridge(scales) / 2 * magnetization.square()
+
+
+class Tikhonov(Prior):
+    """The least energy (equation 18): smooth plans."""
+
+    def ridge(self, scales: Scales) -> Tensor:
+        return 5 * scales.gain.square() * scales.clarity**-1.5
+
+
+class _EdgePreserving(Prior):
+    on_slopes = True
+
+    def __init__(self, beta: float) -> None:
+        super().__init__()
+        require(0 < beta < 1e6, f"prior.beta={beta} is impossible. Give a share of a typical edge's slope, over 0.")
+        self.beta = beta
+
+    def corner(self, scales: Scales) -> Tensor:
+        """Return the paper's β, in A/m per metre."""
+        return self.beta * scales.magnetization / scales.length
+
+    def strength(self, scales: Scales) -> Tensor:
+        """Return the cost of a unit of slope."""
+        return 3.2 * scales.pull * scales.length * scales.clarity**-0.75
+
+
+class TotalVariation(_EdgePreserving):
+    """ψ = √(|∇f|² + β²) (equation 20): blocky plans. ADMM needs no rounding of the corner, and takes β as 0."""
+
+    def __init__(self, beta: float = 0.02) -> None:
+        super().__init__(beta)
+
+    def potential(self, squared_slope: Tensor, scales: Scales) -> Tensor:
+        return self.strength(scales) * (squared_slope + self.corner(scales).square()).sqrt()
+
+    def stiffness(self, squared_slope: Tensor, scales: Scales) -> Tensor:
+        return self.strength(scales) * (squared_slope + self.corner(scales).square()).rsqrt()
+
+    def shrinkage(self, squared_slope: Tensor, step: Tensor, scales: Scales) -> Tensor:
+        threshold = step * self.strength(scales)
+        return threshold * squared_slope.clamp(min=threshold.square() + 1e-24).rsqrt()
+
+
+class MinimumGradientSupport(_EdgePreserving):
+    """ψ = |∇f|² / (|∇f|² + β²) (equation 21): few edges, of any height. It is not convex."""
+
+    def __init__(self, beta: float = 4.0) -> None:
+        super().__init__(beta)
+
+    def potential(self, squared_slope: Tensor, scales: Scales) -> Tensor:
+        corner = self.corner(scales)
+        return 2 * self.strength(scales) * corner * squared_slope / (squared_slope + corner.square())
+
+    def stiffness(self, squared_slope: Tensor, scales: Scales) -> Tensor:
+        corner = self.corner(scales)
+        return 4 * self.strength(scales) * corner**3 / (squared_slope + corner.square()).square()
+
+
+PRIORS: dict[str, type[Prior]] = {
+    "none": Prior,
+    "tikhonov": Tikhonov,
+    "tv": TotalVariation,
+    "mgs": MinimumGradientSupport,
+}

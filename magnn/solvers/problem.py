@@ -1,0 +1,127 @@
+"""What a solver is asked: readings, the operator that explains them, and the limits on the answer."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from magnn.errors import require
+from magnn.physics.layer import Convolution
+
+Bound = float | Tensor
+
+
+def total(values: Tensor) -> Tensor:
+    """Sum each map, keeping its two axes."""
+    return values.sum((-2, -1), keepdim=True)
+
+
+def divide(above: Tensor, below: Tensor) -> Tensor:
+    """Divide by a tensor that is never negative. Where it is zero, the result and its gradient are zero."""
+    return torch.where(below > 0, above / torch.where(below > 0, below, 1.0), 0.0)
+
+
+def typical_anomaly(readings: Tensor, weights: Tensor) -> Tensor:
+    """Return the size of each map's anomalies in nT, however much blank ground lies between them."""
+    power = (readings - divide(total(weights * readings), total(weights))).square()
+    return (divide(total(weights * power.square()), total(weights * power)) + 1e-12).sqrt()
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """A problem's natural units, each (..., 1, 1). They let one set of weights serve any depth, spacing and sensor.
+
+    `gain` is the operator's typical response in nT per A/m, and `length` the blur's width in metres.
+    `magnetization` is that of a typical feature, in A/m. `pull` is the standard deviation that noise alone gives
+    the misfit's gradient. `clarity` is a typical anomaly over the noise, averaged across the blur.
+    """
+
+    gain: Tensor
+    length: Tensor
+    magnetization: Tensor
+    pull: Tensor
+    clarity: Tensor
+
+
+class Problem:
+    """Find the magnetization in A/m, between `lower` and `upper`, that `operator` turns into `readings`.
+
+    `readings` are (..., rows, columns) in nT, with NaN in holes, on cells of `spacing` (dx, dy) metres. `weights`
+    run from 0 to 1. `noise` is the standard deviation in nT of a reading of weight 1, and `anomaly` the size of a
+    typical anomaly, by default from the readings; either may be a tensor of shape (..., 1, 1). With `floating`, the
+    readings' zero level is unknown, and is fitted too.
+    """
+
+    def __init__(
+        self,
+        readings: Tensor,
+        operator: Convolution,
+        spacing: tuple[float, float],
+        noise: float | Tensor,
+        *,
+        weights: Tensor | None = None,
+        lower: Bound = -math.inf,
+        upper: Bound = math.inf,
+        floating: bool = False,
+        anomaly: float | Tensor | None = None,
+    ) -> None:
+        require(
+            readings.shape[-2:] == operator.shape,
+            f"The readings have shape {tuple(readings.shape)}, but the operator was built for {operator.shape}.",
+        )
+        require(isinstance(noise, Tensor) or 0 < noise < math.inf, f"The noise must be over 0 nT, not {noise}.")
+        self.operator, self.spacing, self.floating = operator, spacing, floating
+        self.lower, self.upper = lower, upper
+        self.spectrum = operator.spectrum(readings)
+        readings = readings.expand(*torch.broadcast_shapes(readings.shape[:-2], self.spectrum.shape[:-2]), -1, -1)
+        known = ~readings.isnan()
+        self.weights = known.to(readings.dtype) if weights is None else torch.where(known, weights, 0.0)
+        self.readings = torch.where(self.weights > 0, readings, 0.0)
+        self.noise = self._tensor(noise)
+        self.anomaly = typical_anomaly(self.readings, self.weights) if anomaly is None else self._tensor(anomaly)
+
+    def _tensor(self, value: float | Tensor) -> Tensor:
+        return value.to(self.readings) if isinstance(value, Tensor) else self.readings.new_full((), value)
+
+    @cached_property
+    def power(self) -> Tensor:
+        """The squared size of the operator's spectrum."""
+        return self.spectrum.real.square() + self.spectrum.imag.square()
+
+    @cached_property
+    def roughness(self) -> Tensor:
+        """The squared size of the spectrum of the slopes, in 1/m²."""
+        (rows, columns), (dx, dy) = self.operator.padded_shape, self.spacing
+        along_y, along_x = (f.to(self.readings) for f in (torch.fft.fftfreq(rows), torch.fft.rfftfreq(columns)))
+        return (2 / dy * (math.pi * along_y).sin()).square().unsqueeze(1) + (2 / dx * (math.pi * along_x).sin()) ** 2
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The problem's natural units."""
+        energy = total(self.power)
+        gain = (total(self.power.square()) / energy).sqrt()
+        pull = self.noise * (energy / self.roughness.numel()).sqrt()
+        length = (energy / total(self.power * self.roughness)).sqrt()
+        anomaly = torch.hypot(self.anomaly, self.noise)
+        return Scales(gain, length, anomaly / gain, pull, anomaly * gain / pull)
+
+    def levelled(self, differences: Tensor) -> Tensor:
+        """Return differences between readings, less their mean if the zero level floats."""
+        if not self.floating:
+            return differences
+        return differences - divide(total(self.weights * differences), total(self.weights))
+
+    def residual(self, magnetization: Tensor) -> Tensor:
+        """Return modelled minus measured readings, in nT. It means nothing in holes."""
+        return self.levelled(self.operator(magnetization) - self.readings)
+
+    def discrepancy(self, magnetization: Tensor) -> Tensor:
+        """Return each map's weighted rms residual in nT, (..., 1, 1): Zunino's equation 27."""
+        count = total((self.weights > 0).to(self.weights.dtype))
+        return divide(total(self.weights * self.residual(magnetization).square()), count).sqrt()
+
+    def project(self, magnetization: Tensor) -> Tensor:
+        """Return the nearest maps within the bounds."""
+        return magnetization.clamp(min=self.lower).clamp(max=self.upper)

@@ -1,0 +1,132 @@
+"""Readings as tensors: thinning them to the cells that a layer needs, and posing its problem."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from magnn.errors import require
+from magnn.physics.layer import LayerOperator
+from magnn.solvers.problem import Bound, Problem, divide
+from magnn.survey import Array, Grid, Setup
+from magnn.survey.tiles import Window
+
+CELLS_IN_DISTANCE = 6  # finer cells than this, between the sensor and the layer, add work and no detail
+REACH = 8.0  # a cell's field is cut off this many times as far away as the layer's middle
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A flat layer under a survey. `top` is in metres below ground, and `thickness` in metres."""
+
+    setup: Setup
+    top: float
+    thickness: float = 1.0
+
+    def __post_init__(self) -> None:
+        require(0 <= self.top <= 100, f"layer.top={self.top} is impossible. Give metres below ground, or auto.")
+        require(0.001 <= self.thickness <= 100, f"layer.thickness={self.thickness} is impossible. Give metres, over 0.")
+
+    @property
+    def distance(self) -> float:
+        """Metres from the lower sensor down to the layer's top."""
+        return self.top + self.setup.sensor.heights[0]
+
+    @property
+    def footprint(self) -> float:
+        """Metres from the lower sensor to the layer's middle, which is about the width of a cell's anomaly."""
+        return self.distance + min(self.thickness, 2 * self.distance + 1) / 2
+
+    def cells(self, footprints: float, spacing: tuple[float, float]) -> tuple[int, int]:
+        """Return the rows and columns that span so many footprints."""
+        rows, columns = (math.ceil(footprints * self.footprint / step) for step in spacing[::-1])
+        return rows, columns
+
+    def operator(self, spacing: tuple[float, float], shape: tuple[int, int]) -> LayerOperator:
+        """Return the operator for maps of `shape`."""
+        reach = REACH * max(self.footprint, *spacing)
+        return LayerOperator(self.setup, spacing, shape, self.top, self.top + self.thickness, reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """`values` in nT and their `weights`, both 0 in holes. `noise` and a typical `anomaly` are in nT."""
+
+    values: Tensor
+    weights: Tensor
+    spacing: tuple[float, float]
+    noise: float
+    anomaly: float
+
+    @classmethod
+    def from_grid(
+        cls, grid: Grid, noise: float, weights: Array | None = None, device: torch.device | str = "cpu"
+    ) -> "Readings":
+        """Take a survey's readings about their median."""
+        weights = np.where(grid.surveyed, 1 if weights is None else weights, 0).astype(np.float32)
+        require((weights > 0).any(), "The survey holds no readings to deconvolve.")
+        known = grid.values[weights > 0]
+        sample = known[:: known.size // 20_000 + 1].astype(float)
+        level = np.median(sample)
+        # As `typical_anomaly`, but a few pieces of iron must not set it.
+        power = np.minimum((sample - level) ** 2, np.quantile((sample - level) ** 2, 0.99))
+        anomaly = math.sqrt(np.sum(power**2) / max(np.sum(power), 1e-30))
+        values = np.where(weights > 0, grid.values - np.float32(level), np.float32(0))
+        tensors = (torch.from_numpy(array).to(device) for array in (values, weights))
+        # Even exact readings carry the error of the model.
+        return cls(next(tensors), next(tensors), grid.spacing, max(noise, 2e-3 * anomaly, 1e-6), anomaly)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.values.shape[0], self.values.shape[1]
+
+    def window(self, window: Window) -> "Readings":
+        """Return a part, with the noise and the typical anomaly of the whole."""
+        return replace(self, values=self.values[window], weights=self.weights[window])
+
+    def block_for(self, cell: float) -> tuple[int, int]:
+        """Return the most rows and columns that fit in a cell of this many metres, and at least one of each."""
+        rows, columns = (
+            max(min(int(cell / step + 1e-6), size // 8), 1)
+            for step, size in zip(self.spacing[::-1], self.shape, strict=True)
+        )
+        return rows, columns
+
+    def binned(self, block: tuple[int, int]) -> "Readings":
+        """Return the weighted means over blocks of (rows, columns) cells."""
+        both = torch.stack([self.weights * self.values, self.weights])
+        sums, weights = nn.functional.avg_pool2d(both, block, ceil_mode=True, divisor_override=math.prod(block))
+        spacing = self.spacing[0] * block[1], self.spacing[1] * block[0]
+        return Readings(divide(sums, weights), weights, spacing, self.noise / math.sqrt(math.prod(block)), self.anomaly)
+
+    def pose(self, layer: Layer, lower: Bound = -math.inf, upper: Bound = math.inf) -> Problem:
+        """Return the problem for a layer that runs on a little beyond the survey, as the ground does."""
+        rows, columns = layer.cells(1, self.spacing)
+        values, weights = (nn.functional.pad(a, (columns, columns, rows, rows)) for a in (self.values, self.weights))
+        operator = layer.operator(self.spacing, (values.shape[0], values.shape[1])).to(values)
+        return Problem(
+            values,
+            operator,
+            self.spacing,
+            self.noise,
+            weights=weights,
+            lower=lower,
+            upper=upper,
+            floating=True,
+            anomaly=self.anomaly,
+        )
+
+
+def middle(values: Tensor, shape: tuple[int, int]) -> Tensor:
+    """Return the middle `shape` cells of maps: what lies under the survey, of a problem from `Readings.pose`."""
+    top, left = (values.shape[-2] - shape[0]) // 2, (values.shape[-1] - shape[1]) // 2
+    return values[..., top : top + shape[0], left : left + shape[1]]
+
+
+def unbinned(values: Tensor, block: tuple[int, int], shape: tuple[int, int], mode: str = "bilinear") -> Tensor:
+    """Interpolate a map that was binned by `block` back to the survey's `shape`."""
+    fine: Tensor = nn.functional.interpolate(values[None, None], scale_factor=block, mode=mode)
+    return fine[0, 0, : shape[0], : shape[1]]

@@ -1,0 +1,44 @@
+"""What the loop asks of a method: one iteration."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+from torch import Tensor
+
+from magnn.solvers.priors import Prior
+from magnn.solvers.problem import Problem
+
+State = tuple[Tensor, ...]
+
+
+class Controls(NamedTuple):
+    """The numbers that one iteration runs with, each (..., 1, 1).
+
+    `weight` multiplies the prior, `sparsity` is the cost of each A/m of |f| in nT², and `sizes` multiply the
+    method's own step sizes.
+    """
+
+    weight: Tensor
+    sparsity: Tensor
+    sizes: tuple[Tensor, ...]
+
+
+class Step(ABC):
+    """One method, made ready for one problem. It keeps nothing from one iteration to the next."""
+
+    size_count: ClassVar[int] = 1
+
+    def __init__(self, problem: Problem, prior: Prior) -> None:
+        self.problem, self.prior = problem, prior
+
+    @abstractmethod
+    def start(self) -> State:
+        """Return the state before the first iteration."""
+
+    @abstractmethod
+    def advance(self, state: State, controls: Controls) -> State:
+        """Return the state one iteration on."""
+
+    def estimate(self, state: State) -> Tensor:
+        """Return the magnetization that a state stands for."""
+        return state[0]
