@@ -1,15 +1,49 @@
 """Reading the survey that a run names."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from magnn.commands.run import Run
 from magnn.errors import require
 from magnn.formats.survey import Survey, read_survey
+from magnn.settings import Settings
+
+
+def read_by_settings(paths: Sequence[Path], settings: Settings) -> Survey:
+    """Read and grid a magnetic survey as the `survey` and `sensor` settings say."""
+    given = settings.survey
+    return read_survey(
+        paths,
+        column=given.column,
+        units=given.units,
+        crs=given.crs,
+        line_spacing=given.line_spacing,
+        sample_spacing=given.sample_spacing,
+        heights=settings.sensor.heights,
+        dummy=given.dummy,
+        sheet=given.sheet,
+        flip=given.flip,
+        layout=given.layout,
+        control=given.control,
+        level_probes=settings.clean == "auto",
+    )
 
 
 def load_survey(run: Run) -> Survey:
-    """Read and grid the run's paths by its settings, and record them."""
+    """Read and grid the run's paths, and record the files and what was assumed of them."""
     require(run.paths, f"No survey was named. Give a file or a folder: magnn {run.command} PATH.")
     with run.timed("reading"):
-        survey = read_survey(run.paths)
+        survey = read_by_settings(run.paths, run.settings)
+    require(
+        survey.units == "nT",
+        f"{survey.files[0]} holds a gradient in nT/m, and turning it into nT takes the sensors' separation. "
+        "Give a gradiometer, such as sensor=g858, or its two heights, as in sensor.heights=[0.3,1.3].",
+    )
     for path in survey.files:
         run.used_input(path)
+    for note in survey.notes:
+        run.assume(note)
+    if run.settings.survey.azimuth is None and survey.azimuth is not None:
+        run.settings.survey.azimuth = survey.azimuth
+        run.assume(f"the grid's +y axis bears {survey.azimuth:g}°, by the first traverse's direction (survey.azimuth).")
     return survey

@@ -8,7 +8,15 @@ from magnn.settings.declare import setting
 @dataclass
 class SurveySettings:
     azimuth: float | None = setting(None, "bearing of the grid's +y axis, degrees clockwise from true north")
-    column: str | None = setting(None, "the column that holds the readings")
+    column: str | None = setting(None, "the column or band of readings, by name or number from 1; or A-B for a pair")
     units: str | None = setting(None, "nT or nT/m, for a file that does not say")
-    crs: str | None = setting(None, "CRS of a file that names none, such as EPSG:27700")
+    crs: str | None = setting(None, "CRS of a file that names none, or of the control points, such as EPSG:27700")
     line_spacing: float | None = setting(None, "metres between lines, for files that do not say")
+    sample_spacing: float | None = setting(
+        None, "metres along a matrix's rows, or the cell size for irregular positions"
+    )
+    dummy: float | None = setting(None, "a value that marks no reading, beside the usual ones")
+    sheet: str | None = setting(None, "the sheet of an .xlsx workbook")
+    flip: bool = setting(False, "reverse the order of the traverses, in a file without coordinates")
+    layout: str | None = setting(None, "a table of file, x and y (m) that places each square")
+    control: str | None = setting(None, "a table of x, y, easting and northing that places a site grid in survey.crs")

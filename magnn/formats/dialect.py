@@ -1,0 +1,137 @@
+"""How a text table is laid out: its delimiter, its decimal mark, its header and where its rows begin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+SPACES = " "
+"""The delimiter that stands for any run of spaces and tabs."""
+
+BLANKS = ("", "*", "**", "***", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nodata")
+COMMENT = re.compile(r"""^[ \t"]*(?:#(?!N/A)|/|%|!|(?:line|tie)[ \t]+[\w.:-]+[ \t]*$).*""", re.I | re.M)
+"""A remark, or the `Line 10` that parts the lines of a Geosoft XYZ file."""
+
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_NUMBER = re.compile(r"'?[-+−–]?(\d{1,3}([.,'’ \xa0\u202f]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?", re.I)
+_UNIT = re.compile(r"[(\[]?(|-|[cmk]?m|met(er|re)s?|ft|feet|[npµμu]t(/m)?|deg(rees)?|°|s)[)\]]?", re.I)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`start` counts the lines above the first row. Most rows have `width` cells, and none has over `widest`."""
+
+    delimiter: str
+    decimal: str
+    start: int
+    width: int
+    widest: int
+    numeric: tuple[int, ...]
+    names: tuple[str, ...] | None
+    header: str | None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in any usual spelling."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the stripped cells of one line."""
+    if delimiter == SPACES:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else None
+    return [cell.strip() for cell in cells or line.split(delimiter)]
+
+
+def sniff(lines: Sequence[str]) -> Dialect | None:
+    """Return the layout that the first lines of a file show, or None if they hold no rows of numbers."""
+    content = {at: line for at, line in enumerate(lines) if line.strip(' \t,;|"') and not COMMENT.match(line)}
+    sample = list(content.values())[-40:]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _score(sample, candidate))
+    rows = {at: split(line, delimiter) for at, line in content.items()}
+    width, typical = _typical([split(line, delimiter) for line in sample])
+    numeric = tuple(at for at in range(width) if _mostly_numbers([row[at] for row in typical]))
+    if not numeric:
+        return None
+
+    def is_row(cells: list[str]) -> bool:
+        given = [cells[at] for at in numeric if at < len(cells) and cells[at].lower() not in BLANKS]
+        enough = len(given) >= min(2, len(numeric)) or (len(cells) == width > 8)
+        return enough and 2 * len(cells) > width and all(map(is_number, given))
+
+    order = list(rows)
+    run = next((at for n, at in enumerate(order) if all(is_row(rows[i]) for i in order[n : n + 3])), None)
+    if run is None:
+        return None
+    start, names, header = _header(lines[:run], delimiter, max(numeric) + 1, width)
+    if names is None:
+        start = next(at for at in order if at == run or (is_row(rows[at]) and len(rows[at]) == width))
+    body = [cells for at, cells in rows.items() if at >= start]
+    decimal = _decimal([cells[at] for cells in body[-200:] for at in numeric[:20] if at < len(cells)])
+    widest = max(len(names or ()), *map(len, body))
+    return Dialect(delimiter, decimal, start, width, widest, numeric, names, header)
+
+
+def _typical(rows: list[list[str]]) -> tuple[int, list[list[str]]]:
+    """The commonest width among rows with numbers, and those rows."""
+    rows = [row for row in rows if any(map(is_number, row))]
+    counts = Counter(map(len, rows))
+    width = max(counts, key=lambda size: (counts[size], size), default=0)
+    return width, [row for row in rows if len(row) == width]
+
+
+def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """The right delimiter leaves the most numbers. Runs of tabs that only align columns leave uneven rows."""
+    rows = [split(line, delimiter) for line in lines]
+    # Counting cells that are not numbers against a delimiter keeps `1,5;2,5` from being split at its commas.
+    numbers = sum(
+        1 if is_number(cell) else -bool(re.search(r"\d[;|]|\d\s+[-\d]", cell)) for row in rows for cell in row
+    )
+    return numbers, len(_typical(rows)[1])
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    given = [cell for cell in cells if cell.lower() not in BLANKS]
+    return 2 * sum(map(is_number, given)) >= len(given) and (bool(given) or any(cells))
+
+
+def _decimal(cells: list[str]) -> str:
+    votes = Counter(found[1] for cell in cells if (found := re.search(r"([.,])\d*([eE][-+]?\d+)?$", cell)))
+    return "," if votes[","] > votes["."] else "."
+
+
+def _header(
+    lines: Sequence[str], delimiter: str, least: int, width: int
+) -> tuple[int, tuple[str, ...] | None, str | None]:
+    """Where the rows start, the columns' names, and the line that gave them. A header may be a comment."""
+    units: list[str] = []
+    end = None
+    above = [at for at, line in enumerate(lines) if line.strip(' \t,;|"')]
+    for at in sorted(above, key=lambda at: (bool(COMMENT.match(lines[at])), -at)):
+        text = lines[at].lstrip("#/%! ") if COMMENT.match(lines[at]) else lines[at]
+        for mark in dict.fromkeys((delimiter, "\t", ";", ",", SPACES)):
+            names = _names(text, mark, width)
+            given = [name for name in names if name]
+            fits = len(names) == width if SPACES in (mark, delimiter) or mark != delimiter else len(names) > 1
+            if "=" in text or not fits or len(given) < max(least // 2, min(2, width)) or any(map(is_number, names[:2])):
+                continue
+            if not units and all(_UNIT.fullmatch(name) for name in names):
+                units, end = names, at
+                break
+            for column, unit in enumerate(units[: len(names)]):
+                names[column] += f" ({unit.strip('()[]')})" if unit.strip("-") else ""
+            return max(at, end or 0) + 1, tuple(names), lines[at]
+    return 0, None, None
+
+
+def _names(text: str, delimiter: str, width: int) -> list[str]:
+    if delimiter != SPACES:
+        return split(text, delimiter)
+    ways = (
+        split(text, SPACES),
+        re.split(r"\s+(?![\s(\[])", text.strip()),  # x (m)  y (m)
+        re.split(r"\s{2,}|\t", text.strip()),  # Grid east   Grid north
+    )
+    return next((names for names in ways if len(names) == width), ways[0])

@@ -1,0 +1,183 @@
+"""From readings at any positions to a grid. Gaps stay gaps, and a straight line stays one row or column."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from affine import Affine
+from scipy import ndimage
+
+from magnn.errors import InputError
+from magnn.formats.lattice import Ruler, cell_means, grid_lattice, ruler_of
+from magnn.formats.limits import require_room
+from magnn.formats.part import Axis, Points, ReadOptions
+from magnn.formats.pattern import Comb, Pattern, fit_comb, measure_pattern
+from magnn.survey import Array, Grid
+from magnn.survey.resampling import fill_holes
+
+_ROUND_STEPS = np.outer(10.0 ** np.arange(-3, 4), [1, 1.25, 1.5, 2, 2.5, 4, 5]).ravel().round(6)
+_STRAIGHT, _EVEN = 0.3, 0.1  # in steps: how far readings may lie from a line, and from a lattice's node
+_WIDEST_GAP = 2.6  # in steps along a line: one lost reading is bridged, and two are a gap
+_BYTES_PER_CELL = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Gridded:
+    """A grid, the axis that its lines run along if their geometry shows it, and how it was made."""
+
+    grid: Grid
+    traverse: Axis | None = None
+    note: str | None = None
+
+
+def grid_points(points: Points, options: ReadOptions, source: str, level_probes: bool = False) -> Gridded:
+    """Grid readings by the gentlest method that their positions allow. `source` names them in messages."""
+    if (grid := grid_lattice(points, source)) is not None:
+        return Gridded(grid)
+    pattern = measure_pattern(points.x, points.y)
+    if pattern is None or pattern.across < 1e-3:
+        raise InputError(
+            f"The {len(points.x):,} reading(s) of {source} lie along one line or at one spot, and make no map. "
+            "Give all the lines of the survey together, and check that the file is whole."
+        )
+    lines = _find_lines(points, pattern)
+    if lines is not None:
+        return _grid_lines(points, pattern, lines, options, source)
+    levelled = _level_probes(points) if level_probes else points
+    grid = _grid_scatter(levelled, pattern, options, source)
+    note = f"scattered readings are interpolated to cells of {grid.spacing[0]:g} m (survey.sample_spacing)."
+    return Gridded(grid, note=note if levelled is points else f"each probe's median on each track is zero, and {note}")
+
+
+def _round_step(step: float) -> float:
+    return float(_ROUND_STEPS[np.argmin(abs(np.log(_ROUND_STEPS / step)))])
+
+
+def _find_lines(points: Points, pattern: Pattern) -> Comb | None:
+    normals = (pattern.angle + math.pi / 2, pattern.angle)
+    for places, angle in ((points.x, 0.0), (points.y, math.pi / 2)):
+        ruler = ruler_of(places)
+        crosswise = abs(math.cos(normals[0] - angle)) > 0.9
+        if ruler and ruler.step > (0.45 if crosswise else 0.9) * pattern.across:
+            return Comb(angle, ruler.step, ruler.start, 0.0)
+    # Readings about as far apart as the lines leave it open which way the lines run.
+    combs = [
+        fit_comb(pattern.places, angle, pattern.across)
+        for angle in normals[: 1 + (pattern.along > 0.6 * pattern.across)]
+    ]
+    comb = min(combs, key=lambda comb: comb.scatter)
+    if comb.scatter > _STRAIGHT:
+        return None
+    square = round(comb.angle / (math.pi / 2)) * math.pi / 2
+    if abs(comb.angle - square) * np.ptp(pattern.places, axis=0).max() < 0.1 * comb.step:
+        shift = pattern.places.mean(0) @ [
+            math.cos(square) - math.cos(comb.angle),
+            math.sin(square) - math.sin(comb.angle),
+        ]
+        return replace(comb, angle=square, offset=comb.offset + shift)
+    return comb
+
+
+def _ruler_over(places: Array, step: float, offset: float = 0.0) -> Ruler:
+    first, last = (round((float(end) - offset) / step) for end in (places.min(), places.max()))
+    return Ruler(offset + first * step, step, last - first + 1)
+
+
+def _grid_lines(points: Points, pattern: Pattern, comb: Comb, options: ReadOptions, source: str) -> Gridded:
+    """Give each line a row or column of a grid that is turned to follow them."""
+    quarters = round(comb.angle / (math.pi / 2))
+    turn = comb.angle - quarters * math.pi / 2
+    frame = Affine.rotation(math.degrees(turn))
+    u, v = ~frame @ (points.x, points.y) if turn else (points.x, points.y)
+    traverse: Axis = "x" if quarters % 2 else "y"
+    across, along = (v, u) if traverse == "x" else (u, v)
+    lines = _ruler_over(across, comb.step, comb.offset if quarters % 4 < 2 else -comb.offset)
+
+    direction = turn if traverse == "x" else turn + math.pi / 2
+    nodes = fit_comb(pattern.places, direction, pattern.along)
+    skew = abs(nodes.angle - direction) * lines.count * lines.step
+    even = nodes.scatter < _EVEN and skew < _EVEN * nodes.step and options.sample_spacing is None
+    if even:
+        phase = np.exp(2j * np.pi / nodes.step * (pattern.places @ [math.cos(direction), math.sin(direction)])).sum()
+        samples = _ruler_over(along, nodes.step, float(np.angle(phase)) / (2 * np.pi) * nodes.step)
+    else:
+        samples = _ruler_over(
+            along, options.sample_spacing or _round_step(max(pattern.along, min(lines.step / 4, 0.1)))
+        )
+    require_room(lines.count, samples.count, source, _BYTES_PER_CELL)
+    line = lines.index(across).clip(0, lines.count - 1)
+    cells = line * samples.count + samples.index(along).clip(0, samples.count - 1)
+    if even:
+        values = cell_means(cells, points.values, lines.count * samples.count, source).reshape(lines.count, -1)
+    else:
+        place = (along - samples.start) / samples.step
+        gap = _WIDEST_GAP * max(pattern.along / samples.step, 1)
+        values = _along_lines(cells, place, points.values, (lines.count, samples.count), gap)
+
+    x, y = (samples, lines) if traverse == "x" else (lines, samples)
+    values = values if traverse == "x" else np.ascontiguousarray(values.T)
+    spacing = round(x.step, 6), round(y.step, 6)
+    grid = Grid(values, spacing, frame @ (x.start, y.start), rotation=-math.degrees(turn) + 0.0)
+    if even:
+        return Gridded(grid)
+    note = f"readings are interpolated every {samples.step:g} m along lines {lines.step:.3g} m apart (survey.sample_spacing)."
+    return Gridded(grid, traverse, note)
+
+
+def _along_lines(cells: Array, place: Array, values: Array, shape: tuple[int, int], gap: float) -> Array:
+    """Interpolate each line between its readings, which are first averaged by cell. `place` and `gap` are in cells."""
+    size, known = shape[0] * shape[1], np.isfinite(values)
+    dummies = cells[~known]
+    if len(dummies):
+        cells, place, values = cells[known], place[known], values[known]
+    count, place, total = (np.bincount(cells, weights, size).reshape(shape) for weights in (None, place, values))
+    result, nodes = np.full(shape, np.nan, np.float32), np.arange(shape[1])
+    for line in np.flatnonzero(count.any(1)):
+        filled = count[line] > 0
+        at = place[line, filled] / count[line, filled]
+        bridged = np.r_[False, np.diff(at) <= gap, False][np.searchsorted(at, nodes)]
+        result[line] = np.where(
+            filled | bridged, np.interp(nodes, at, total[line, filled] / count[line, filled]), np.nan
+        )
+    result.ravel()[dummies[count.ravel()[dummies] == 0]] = np.nan
+    return result
+
+
+def _level_probes(points: Points) -> Points:
+    """Remove offsets between a cart's probes, if they stand out. Once crooked tracks are gridded, nothing can."""
+    if points.line is None:
+        return points
+    medians = pd.Series(points.values).groupby(points.line).transform("median").to_numpy()
+    levelled = points.values - medians
+    if np.nanmedian(abs(medians - np.nanmedian(medians))) < 0.5 * np.nanmedian(abs(levelled)):
+        return points
+    return replace(points, values=levelled)
+
+
+def _grid_scatter(points: Points, pattern: Pattern, options: ReadOptions, source: str) -> Grid:
+    """Average by cell, fill between lines, and correct for where in its cell each mean was read."""
+    across = options.line_spacing or pattern.across
+    step = options.sample_spacing or _round_step(max(math.sqrt(pattern.along * across) * 0.8, across / 2))
+    xs, ys = _ruler_over(points.x, step), _ruler_over(points.y, step)
+    require_room(ys.count, xs.count, source, _BYTES_PER_CELL)
+    known = np.isfinite(points.values)
+    points = points if known.all() else points.take(known)
+    cells = ys.index(points.y).clip(0, ys.count - 1) * xs.count + xs.index(points.x).clip(0, xs.count - 1)
+    count = np.bincount(cells, minlength=ys.count * xs.count)
+    filled = (count > 0).reshape(ys.count, xs.count)
+    x, y, means = (
+        np.bincount(cells, one)[np.flatnonzero(count)] / count[count > 0] for one in (points.x, points.y, points.values)
+    )
+    places = [(y - ys.start) / step, (x - xs.start) / step]
+    values, misfit = np.zeros(filled.shape, np.float32), np.full(filled.shape, np.nan, np.float32)
+    for share in (1.0, 0.8, 0.8):
+        misfit[filled] = share * (means - ndimage.map_coordinates(values, places, order=1, mode="nearest"))
+        values += fill_holes(misfit)
+    # Closing fills what is narrower than a missed line, and leaves wider gaps and the outline as they are.
+    reach = max(1, round(0.8 * across / step))
+    size = 2 * reach + 1
+    covered = ndimage.minimum_filter(ndimage.maximum_filter(np.pad(filled, reach), size), size)[
+        reach:-reach, reach:-reach
+    ]
+    return Grid(np.where(covered, values, np.nan), (step, step), (xs.start, ys.start))

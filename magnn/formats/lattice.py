@@ -1,0 +1,90 @@
+"""Readings that already lie on a regular grid along x and y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from magnn.errors import warn
+from magnn.formats.limits import require_room
+from magnn.formats.part import Points
+from magnn.survey import Array, Grid
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """`count` evenly spaced marks, the first at `start`."""
+
+    start: float
+    step: float
+    count: int
+
+    def index(self, places: Array) -> Array:
+        """Return the nearest mark to each place."""
+        steps = places - self.start
+        steps /= self.step
+        return np.asarray(np.rint(steps, out=steps), dtype=np.int64)
+
+
+def ruler_of(places: Array) -> Ruler | None:
+    """Return the marks that all places lie on, to within rounding, or None if there are none."""
+    if len(places) > 400_000 and len(pd.unique(places[:200_000])) > 100_000:
+        return None  # no survey is so many cells wide, and listing all its places would be slow
+    marks = np.sort(pd.unique(places))
+    marks = marks[np.diff(marks, prepend=-np.inf) > 1e-4]
+    if len(marks) < 2:
+        return None
+    gaps = np.diff(marks)
+    typical = np.quantile(gaps, 0.5, method="lower")
+    index = np.r_[0, np.cumsum(np.rint(gaps / gaps[abs(gaps - typical) < 0.2 * typical].mean()))]
+    offsets = marks - marks[0]
+    fitted = offsets[-1] / index[-1]
+    misfit = np.ptp(offsets - index * fitted)
+    if misfit > 0.2 * fitted:
+        return None
+    # Positions such as 0.12, 0.38, 0.62 are rounded: take the roundest step that fits them as well.
+    steps = (round(fitted, digits) for digits in range(1, 10))
+    step = next((step for step in steps if np.ptp(offsets - index * step) <= misfit + 1e-6), fitted)
+    return Ruler(float(marks[0]), float(step), int(index[-1]) + 1)
+
+
+def grid_lattice(points: Points, source: str) -> Grid | None:
+    """Return the readings unchanged in their cells, or None if they are not on a lattice."""
+    across = ruler_of(points.x)
+    along = across and ruler_of(points.y)
+    if across is None or along is None or float(across.count) * along.count > 1e18:
+        return None
+    cells = along.index(points.y) * across.count + across.index(points.x)
+    # Irregular positions, written to the centimetre, lie on a lattice too. But they leave it mostly empty.
+    if len(cells) < 0.9 * across.count * along.count and not _have_neighbours(cells, across.count):
+        return None
+    require_room(along.count, across.count, source)
+    values = cell_means(cells, points.values, across.count * along.count, source)
+    return Grid(values.reshape(along.count, across.count), (across.step, along.step), (across.start, along.start))
+
+
+def _have_neighbours(cells: Array, columns: int) -> bool:
+    ordered = np.sort(cells)
+    sample = ordered[:: max(len(ordered) // 20_000, 1) | 1]
+    for step in (1, columns):
+        found = [
+            ordered[np.searchsorted(ordered, to).clip(max=len(ordered) - 1)] == to
+            for to in (sample - step, sample + step)
+        ]
+        if np.mean(found) < 0.6 and not np.mean(found[0] | found[1]) > 0.95:
+            return False
+    return True
+
+
+def cell_means(cells: Array, values: Array, size: int, source: str) -> Array:
+    """Return `size` cells, each with the mean of its readings or NaN. Warn of repeats that disagree."""
+    means = np.full(size, np.nan, np.float32)
+    means[cells] = values
+    # One reading of each cell was kept. Any that differs from it shares its position.
+    differing = (means[cells] != values.astype(np.float32)) & np.isfinite(values)
+    if differing.any():
+        shared = np.isin(cells, cells[differing]) & np.isfinite(values)
+        repeated, which = np.unique(cells[shared], return_inverse=True)
+        means[repeated] = np.bincount(which, values[shared]) / np.bincount(which)
+        warn(f"{source}: {len(repeated):,} position(s) have several readings, which were averaged.")
+    return means

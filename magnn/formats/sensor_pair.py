@@ -1,0 +1,33 @@
+"""Files that hold both sensors of a total-field gradiometer."""
+
+import numpy as np
+
+from magnn.formats.part import ReadOptions
+from magnn.survey import Array
+
+LEAST_TOTAL_FIELD = 15_000.0
+"""nT. The Earth's field is stronger everywhere, and a survey's typical anomaly is far weaker."""
+
+
+def without_dropouts(values: Array) -> Array:
+    """Return total-field readings with NaN where the sensor lost its signal and logged zero."""
+    zero = values == 0
+    absolute = zero.any() and np.count_nonzero(values > LEAST_TOTAL_FIELD) > 0.9 * np.count_nonzero(abs(values) > 0)
+    return np.where(zero, np.nan, values) if absolute else values
+
+
+def from_pair(lower: Array, upper: Array, names: tuple[str, str], options: ReadOptions) -> tuple[Array, str, str]:
+    """Return the readings that suit the user's sensor, their name, and a note that says so."""
+    if options.heights is not None and len(options.heights) == 1:
+        return lower, names[0], f"the one sensor is the lower of the file's two, {names[0]} (survey.column)."
+    name = f"{names[0]} - {names[1]}"
+    return lower - upper, name, f"the readings are the lower sensor minus the upper, {name} (survey.column)."
+
+
+def separation_from(difference: Array, gradient: Array) -> float | None:
+    """Return the metres that turn a file's gradient into its sensors' difference, if one figure does."""
+    usable = (abs(gradient) > 0.1) & np.isfinite(difference)
+    if not usable.any():
+        return None
+    low, middle, high = np.percentile(abs(difference[usable] / gradient[usable]), [25, 50, 75])
+    return round(float(middle), 3) if high - low < 0.1 * middle else None

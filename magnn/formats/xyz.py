@@ -1,0 +1,153 @@
+"""Surveys in tables: x, y and a reading; MagMap and Sensys exports; and matrices."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyproj
+
+from magnn.errors import InputError, require, warn
+from magnn.formats.columns import choose_readings, metres, named_positions, position_columns
+from magnn.formats.coordinates import WGS84, crs_beside, utm_crs
+from magnn.formats.delimited import NotATable, Table, read_table
+from magnn.formats.dialect import is_number, split
+from magnn.formats.matrix import matrix_part
+from magnn.formats.part import NotASurvey, Part, Points, ReadOptions, without_dummies
+from magnn.survey import Array
+
+_WIDEST_BARE_TABLE = 12
+_ZONE = 1e6  # a UTM zone written before the easting counts in millions
+
+
+def read_xyz(path: Path, options: ReadOptions) -> Part:
+    """Read a text table or a workbook, of whichever kind it turns out to be."""
+    try:
+        table = read_table(path, options.sheet)
+    except NotATable as error:
+        raise NotASurvey(str(error)) from error
+    named = position_columns(table, georeferenced=bool(options.crs or crs_beside(path)))
+    if named is None:
+        if _is_sensys(table):
+            return _sensys(table, options)
+        if len(table.cells) < 2 or len(table.numeric) < 3:
+            raise NotASurvey(
+                f"{path} has {len(table.cells)} row(s) with {len(table.numeric)} column(s) of numbers. A survey needs "
+                "x, y and a reading in each row. A Grad601 export needs its .hdr beside it."
+            )
+        if len(table.numeric) > 3 and options.column is None and not _starts_with_positions(table):
+            return _matrix(table, options)
+        _require_unnamed(table)
+    first, second, degrees = named or (table.numeric[0], table.numeric[1], False)
+    chosen = choose_readings(table, (first, second), options)
+    points = Points(metres(table, first), metres(table, second), chosen.values, _lines(table), chosen.stored)
+    notes = [chosen.note] if chosen.note else []
+    if named is None and table.names:
+        notes.append(f"columns {table.label(first)} and {table.label(second)} are x and y.")
+    return Part(
+        "magmap" if table.find("top_rdg", "bottom_rdg", "vrt_grad") is not None else "table",
+        (path,),
+        points,
+        crs=_geographic_crs(path, options) if degrees else crs_beside(path) or _crs_by_degrees(table, points),
+        column=chosen.name,
+        units=chosen.units,
+        stored_units=None if chosen.stored is None else "nT/m",
+        separation=chosen.separation,
+        notes=notes,
+    )
+
+
+def _require_unnamed(table: Table) -> None:
+    """Taking the first two columns as x and y would contradict a header that names only one of them."""
+    for name in ("x", "y", "easting", "northing", "latitude", "longitude", "lat", "lon"):
+        if (column := table.find(name)) is not None and column in table.numeric[2:]:
+            raise InputError(f"{table.path} has a column {name}, but not its partner. Name the two x and y.")
+    for pair in named_positions(table).values():
+        for column in pair:
+            table.numbers(column)  # raises at the first position that is not a number
+
+
+def _geographic_crs(path: Path, options: ReadOptions) -> str:
+    known = (crs for crs in (crs_beside(path), options.crs) if crs and pyproj.CRS(crs).is_geographic)
+    return next(known, WGS84)
+
+
+def _crs_by_degrees(table: Table, points: Points) -> str | None:
+    """The UTM zone of a table whose x and y agree with its longitude and latitude."""
+    pair = named_positions(table).get("geographic")
+    if pair is None or not set(pair) <= set(table.numeric):
+        return None
+    longitude, latitude = (float(np.nanmedian(table.numbers(column))) for column in pair)
+    if abs(latitude) > 84 or abs(longitude) > 180:
+        return None
+    crs = utm_crs(longitude, latitude)
+    east, north = pyproj.Transformer.from_crs(WGS84, crs, always_xy=True).transform(longitude, latitude)
+    return crs if np.hypot(east - np.nanmedian(points.x), north - np.nanmedian(points.y)) < 30 else None
+
+
+def _lines(table: Table) -> Array | None:
+    probe = table.find("probe", "sensor", "probe_id", "sensor_id", "channel")
+    track = table.find("track", "line", "traverse", "profile")
+    return None if probe is None or track is None else _passes(table, track, probe)
+
+
+def _passes(table: Table, track: int, probe: int) -> Array:
+    tracks, probes = (pd.factorize(table.cells[column], use_na_sentinel=False)[0] for column in (track, probe))
+    return np.asarray(tracks * (probes.max() + 1) + probes)
+
+
+def _is_sensys(table: Table) -> bool:
+    """Rows of x, y, nT, a track's name and a probe's number. A quoted name may itself be a number."""
+    if table.names or table.cells.shape[1] != 5 or not {0, 1, 2, 4} <= set(table.numeric):
+        return False
+    probes = table.numbers(4)[:1000]
+    named = 3 not in table.numeric or np.nanmedian(table.numbers(0)) > _ZONE
+    return bool(named and np.isin(probes, np.arange(65)).all())
+
+
+def _sensys(table: Table, options: ReadOptions) -> Part:
+    x, y, values = (table.numbers(column) for column in range(3))
+    crs, notes = crs_beside(table.path), []
+    zone = int(np.nanmedian(x) // _ZONE)
+    stated = pyproj.CRS(crs or options.crs) if crs or options.crs else None
+    if 1 <= zone <= 60 and (stated is None or stated.utm_zone):
+        x = np.where(x > _ZONE, x - zone * _ZONE, x)
+        if stated is None:
+            crs = f"EPSG:{32600 + zone}"
+            notes.append(f"the eastings' prefix means WGS 84 / UTM zone {zone} north, {crs} (survey.crs).")
+        elif int(stated.utm_zone[:-1]) != zone:
+            warn(f"The eastings of {table.path} begin with zone {zone}, but its CRS is {stated.name}.")
+    points = Points(x, y, without_dummies(values, options.dummy), _passes(table, 3, 4))
+    return Part("sensys", (table.path,), points, crs=crs, notes=notes)
+
+
+def _starts_with_positions(table: Table) -> bool:
+    """Whether the first two columns of a table without known names are positions and not more readings."""
+    if table.names and not re.search(r"\d", "".join(table.names[1:3])):
+        return len(table.numeric) <= 2 * _WIDEST_BARE_TABLE
+    count = len(table.cells)
+    if len(table.numeric) > _WIDEST_BARE_TABLE or count < 3 * len(table.numeric):
+        return False
+    x, y = (table.numbers(column) for column in table.numeric[:2])
+    on_lattice = len(pd.unique(x)) * len(pd.unique(y)) <= 4 * count and len(pd.unique(x + 1j * y)) > 0.9 * count
+    on_track = np.nanmedian(np.hypot(np.diff(x), np.diff(y))) < 0.05 * np.hypot(np.nanstd(x), np.nanstd(y))
+    return bool(on_lattice or (on_track and count > 300) or count > 5000)
+
+
+def _matrix(table: Table, options: ReadOptions) -> Part:
+    cells = np.column_stack([table.numbers(column) for column in range(max(table.numeric) + 1)])
+    # A pivot table has its x along the top and its y down the side.
+    above = table.preamble[-1].replace(";", " ") if table.preamble else ""
+    labels = split(above.replace(",", "." if table.decimal == "," else " "), " ")[1 - cells.shape[1] :]
+    if len(labels) == cells.shape[1] - 1 and all(map(is_number, labels)):
+        cells = np.vstack([[np.nan, *pd.to_numeric(labels, errors="coerce")], cells])
+    if _is_axis(cells[0, 1:]) and _is_axis(cells[1:, 0]):
+        x, y = np.meshgrid(cells[0, 1:], cells[1:, 0])
+        values = without_dummies(cells[1:, 1:], options.dummy)
+        return Part("matrix", (table.path,), Points(x.ravel(), y.ravel(), values.ravel()), crs_beside(table.path))
+    return matrix_part("matrix", table.path, without_dummies(cells, options.dummy), options)
+
+
+def _is_axis(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) > 1 and steps[0] and np.allclose(steps, steps[0], rtol=0.1, atol=0))
