@@ -1,0 +1,32 @@
+"""Sections as one CSV table, with a row for each point."""
+
+import csv
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from magnn.surfaces.sections import Section
+
+COLUMNS = ("distance", "x", "y", "surface", "depth", "sigma")
+
+
+def write_sections(path: Path, sections: Sequence[Section]) -> None:
+    """Write the points to the millimetre, with blanks for NaN. Names must be plain words, which need no quoting."""
+    row = ",%.3f" * len(COLUMNS) + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(["section", *COLUMNS]) + "\n")
+        for section in sections:
+            numbers = np.array([getattr(section, name) for name in COLUMNS]).T.ravel().tolist()
+            file.write((((section.name + row) * len(section.x)) % tuple(numbers)).replace(",nan", ","))
+
+
+def read_sections(path: Path, most: int | None = None) -> list[Section]:
+    """Read the first `most` sections that `write_sections` wrote."""
+    with path.open(encoding="utf-8", newline="") as file:
+        groups = itertools.groupby(itertools.islice(csv.reader(file), 1, None), lambda row: row[0])
+        return [
+            Section(name, *np.array([[float(text or "nan") for text in row[1:]] for row in rows]).T)
+            for name, rows in itertools.islice(groups, most)
+        ]

@@ -1,0 +1,87 @@
+"""What a report shows, read back from a result folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from magnn.formats.geopackage import read_features
+from magnn.formats.geotiff import read_preview, write_geotiff
+from magnn.formats.qgis_style import write_raster_style
+from magnn.formats.section_table import read_sections
+from magnn.report.layers import KINDS, Layer, north_arrow
+from magnn.surfaces.features import Feature
+from magnn.surfaces.sections import Section
+from magnn.survey import Soil
+
+FEATURES = "features.gpkg"
+SECTIONS = "sections.csv"
+MOST_FEATURES = 200
+_MOST_LAYERS = 16
+_MOST_CELLS = 2_100_000
+_LIMITS = ("DISPLAY_MIN", "DISPLAY_MAX")
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """`record` is what run.json holds. Of the features and sections, only the first `MOST_FEATURES` are here."""
+
+    folder: Path
+    record: dict[str, Any]
+    layers: dict[str, Layer]
+    features: list[Feature]
+    sections: list[Section]
+
+    @property
+    def title(self) -> str:
+        """The user's title, or else the survey's name."""
+        names = [Path(path).resolve().name for path in self.record["paths"]] or ["Modelled example"]
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        return str(self.record["settings"]["report"]["title"] or names[0] + more)
+
+    @property
+    def north(self) -> tuple[float, str] | None:
+        """North's angle on the maps and its label, if it is known."""
+        # The azimuth is that of the survey's own grid.
+        layer = self.layers.get("cleaned") or next(iter(self.layers.values()), None)
+        return north_arrow(layer.grid, self.record["settings"]["survey"]["azimuth"]) if layer else None
+
+    @property
+    def soil(self) -> Soil:
+        """The ground that the sections cut."""
+        settings = self.record["settings"]
+        return Soil(settings["target"], None, settings["soil"]["floor"], settings["soil"]["topsoil"])
+
+    @property
+    def sections_are_named(self) -> bool:
+        """Whether the user drew the sections. If not, each bears the number of its feature."""
+        return bool(self.record["settings"]["report"]["sections"] != "auto")
+
+
+def read_contents(folder: Path, record: dict[str, Any]) -> Contents:
+    """Read the maps that `write_layer` wrote, at a size fit for a picture, and the largest features."""
+    names = {path.stem for path in folder.glob("*.tif")}
+    ordered = [name for name in KINDS if name in names] + sorted(names - set(KINDS))
+    layers = [read_layer(folder / f"{name}.tif") for name in ordered[:_MOST_LAYERS]]
+    return Contents(
+        folder,
+        record,
+        {layer.name: layer for layer in layers if layer},
+        read_features(folder / FEATURES, MOST_FEATURES) if (folder / FEATURES).exists() else [],
+        read_sections(folder / SECTIONS, MOST_FEATURES) if (folder / SECTIONS).exists() else [],
+    )
+
+
+def write_layer(folder: Path, layer: Layer) -> None:
+    """Write NAME.tif, which keeps the layer's title, units and limits, and its QGIS style."""
+    tags = dict(zip(_LIMITS, layer.limits, strict=True))
+    write_geotiff(folder / f"{layer.name}.tif", layer.grid, layer.units, layer.title, tags, layer.name == "depth")
+    write_raster_style(folder / f"{layer.name}.qml", layer.ramp, layer.units)
+
+
+def read_layer(path: Path, most_cells: int = _MOST_CELLS) -> Layer | None:
+    """Read a map with at most `most_cells`, or return None if `write_layer` did not write it."""
+    preview = read_preview(path, most_cells)
+    if _LIMITS[0] not in preview.tags:
+        return None
+    low, high = (float(preview.tags[tag]) for tag in _LIMITS)
+    return Layer(path.stem, preview.grid, preview.description, preview.units, (low, high), preview.reduction)

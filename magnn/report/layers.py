@@ -1,0 +1,138 @@
+"""How each map is named, explained and coloured: alike in the page, the figures and QGIS."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from magnn.survey import Array, Grid
+
+GREY = ("#ffffff", "#000000")  # positive is dark, by the custom of magnetometry
+DEPTH = ("#fbd741", "#f58b2c", "#d8456c", "#8e2a9c", "#262b7d")
+DOUBT = ("#f3f7e8", "#a9d9b8", "#4bb0c0", "#2268aa", "#0b2559")
+CHANCE = ("#ffffff", "#cfe3b4", "#6aae6b", "#0f4d32")
+SIGNED = ("#1f5c99", "#8bbad9", "#fbfaf7", "#e69a78", "#9c2220")
+
+
+@dataclass(frozen=True)
+class Kind:
+    title: str
+    units: str
+    colours: tuple[str, ...]
+    caption: str = ""
+
+
+KINDS = {
+    "depth": Kind(
+        "Depth of features",
+        "m",
+        DEPTH,
+        "Colour gives the depth below ground to the top of a wall, or to the base of a ditch or pit.",
+    ),
+    "magnetization": Kind(
+        "Magnetization",
+        "A/m",
+        SIGNED,
+        "Red ground is more magnetic than its surroundings, as ditch fills and fired clay are. "
+        "Blue is less, as most stone is.",
+    ),
+    "susceptibility": Kind(
+        "Susceptibility contrast", "SI", SIGNED, "The magnetization, as if today's field had induced all of it."
+    ),
+    "readings": Kind("Readings as measured", "nT", GREY, "Positive is dark and negative is light."),
+    "cleaned": Kind("Readings as used", "nT", GREY, "The same readings after cleaning."),
+    "sigma": Kind(
+        "Uncertainty of depth",
+        "m",
+        DOUBT,
+        "One standard deviation (sigma). The true depth should lie within this distance about two times in three.",
+    ),
+    "probability": Kind("Chance of a feature", "", CHANCE, "From 0, surely nothing, to 1, surely a feature."),
+    "modelled": Kind("Modelled readings", "nT", GREY, "What the instrument would read if the result were exact."),
+    "residual": Kind(
+        "Residual",
+        "nT",
+        GREY,
+        "The readings less the modelled ones, on the same scale. Any pattern here is left unexplained.",
+    ),
+    "surface": Kind("Buried surface", "m", DEPTH, "The expected depth everywhere, with or without a feature."),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A map to show. The colours run over `limits`, and its cells are `reduction` times as wide as the result's."""
+
+    name: str
+    grid: Grid
+    title: str
+    units: str
+    limits: tuple[float, float]
+    reduction: int = 1
+
+    @property
+    def colours(self) -> tuple[str, ...]:
+        """Evenly spaced colours, from the lower limit to the upper."""
+        if self.name in KINDS:
+            return KINDS[self.name].colours
+        return GREY if self.units == "nT" else SIGNED if self.limits[0] == -self.limits[1] else DOUBT
+
+    @property
+    def ramp(self) -> list[tuple[float, str]]:
+        """Each colour with its value."""
+        return list(zip(np.linspace(*self.limits, len(self.colours)).tolist(), self.colours, strict=True))
+
+    @property
+    def caption(self) -> str:
+        """What the map shows, in plain words."""
+        return KINDS[self.name].caption if self.name in KINDS else ""
+
+
+def make_layer(
+    name: str, grid: Grid, units: str | None = None, title: str | None = None, grey_range: float | None = None
+) -> Layer:
+    """Return a map with round limits that outliers do not sway. A map in nT spans `grey_range` to either side."""
+    kind = KINDS.get(name, Kind(name.replace("_", " ").capitalize(), "", ()))
+    units = kind.units if units is None else units
+    values = _sample(grid.values)
+    if name == "probability":
+        limits = 0.0, 1.0
+    elif units == "nT":
+        middle = float(np.median(values))
+        half = grey_range or round_up(float(np.percentile(abs(values - middle), 96)))
+        middle = round(middle, -math.floor(math.log10(half))) if abs(middle) > half / 2 else 0.0
+        limits = middle - half, middle + half
+    elif kind.colours == SIGNED or (not kind.colours and values.min() < 0):
+        half = round_up(float(np.percentile(abs(values), 99.5) or abs(values).max()))
+        limits = -half, half
+    else:
+        low, high = (float(value) for value in np.percentile(values, [0.2, 99.8]))
+        low = 0.0 if name == "sigma" else low
+        step = 10.0 ** math.floor(math.log10(max(high - low, abs(high) / 4) / 2 or 0.1))
+        first = math.floor(low / step + 1e-3)
+        limits = round(first * step, 12), round(max(math.ceil(high / step - 1e-3), first + 1) * step, 12)
+    return Layer(name, grid, title or kind.title, units, limits)
+
+
+def round_up(number: float) -> float:
+    """Return the least of 1, 1.5, 2, 3, 5 and 8 times a power of ten that is at least `number`; 1 for zero."""
+    if number <= 0:
+        return 1.0
+    power = math.floor(math.log10(number))
+    return next(value for lead in (1, 1.5, 2, 3, 5, 8, 10) if (value := float(f"{lead}e{power}")) >= number * 0.999)
+
+
+def north_arrow(grid: Grid, azimuth: float | None) -> tuple[float, str] | None:
+    """Return north's angle, in degrees clockwise from the y axis of the coordinates, and its label; None if unknown."""
+    if azimuth is not None:
+        return grid.rotation - azimuth, "N"
+    return (0.0, "Grid N") if grid.crs else None
+
+
+def _sample(values: Array) -> Array:
+    """Some of the finite values, and at least one number. An odd stride sees both directions of a zig-zag walk."""
+    for stride in (math.isqrt(values.size // 100_000) | 1, 1):
+        rows = [row[np.isfinite(row)] for row in values[::stride, ::stride]]
+        if sum(map(len, rows)) >= (1 if stride == 1 else 1000):
+            return np.concatenate(rows).astype(float)
+    return np.zeros(1)

@@ -1,0 +1,55 @@
+// A section as an SVG drawing.
+
+function svgElement(parent, name, attributes, text = "") {
+  const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", name));
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  element.textContent = text;
+  return element;
+}
+
+// The depth that sections must reach to show all of these.
+function sectionDepth(sections, level) {
+  const reach = (each) => each.surface.map((value, at) => Math.max(value, each.depth[at] + each.sigma[at]));
+  return 1.15 * Math.max(level, 0.1, ...sections.map((each) => Math.max(...reach(each))));
+}
+
+function sectionFigure(section, site, bottom) {
+  const figure = document.createElement("figure");
+  const title = `${site.named ? "Section" : "Feature"} ${section.name}`;
+  figure.appendChild(document.createElement("h3")).textContent = title;
+  const svg = svgElement(figure, "svg", { viewBox: "0 0 340 140", role: "img", "aria-label": title });
+  const length = section.distance.at(-1) || 1;
+  const x = (distance) => 36 + (292 * distance) / length, y = (depth) => 6 + (114 * clamp(depth, 0, bottom)) / bottom;
+
+  // Each unbroken run of points that have a value, as a line along `upper`, closed along `lower` if there is one.
+  const trace = (present, upper, lower) => {
+    const runs = [[]];
+    present.forEach((value, at) => (value === null ? runs.push([]) : runs.at(-1).push(at)));
+    const points = (run, depth) => run.map((at) => `${x(section.distance[at])},${y(depth(at))}`);
+    const path = (run) => `M${points(run, upper)}` + (lower ? ` ${points([...run].reverse(), lower)}Z` : "");
+    return runs.filter((run) => run.length).map(path).join("");
+  };
+  const { surface, depth, sigma } = section;
+  const body = site.target === "walls" ? "#8d8a86" : "#7a5636";
+  svgElement(svg, "path", { d: trace(surface, () => 0, () => bottom), fill: "#efe6d3" });
+  svgElement(svg, "path", { d: trace(surface, (at) => surface[at], () => bottom), fill: "#cdb994" });
+  svgElement(svg, "path", { d: trace(depth, (at) => depth[at], () => site.level), fill: body, stroke: body });
+  const band = trace(sigma, (at) => depth[at] - sigma[at], (at) => depth[at] + sigma[at]);
+  svgElement(svg, "path", { d: band, fill: "#2268aa", opacity: 0.3 });
+  svgElement(svg, "path", { d: trace(surface, (at) => surface[at]), fill: "none", stroke: "#26231f" });
+  svgElement(svg, "path", { d: `M${x(0)},${y(0)}H${x(length)}`, stroke: "#5d7f45", "stroke-width": 2 });
+
+  const ticks = (end, count) => {
+    const step = roundDown(end / count), last = Math.floor(end / step);
+    return Array.from({ length: last + 1 }, (_, at) => [at * step, `${+(at * step).toFixed(3)}${at === last ? " m" : ""}`]);
+  };
+  for (const [distance, label] of ticks(length, 3)) {
+    svgElement(svg, "path", { d: `M${x(distance)},${y(bottom)}v4`, stroke: "#6b645a" });
+    svgElement(svg, "text", { x: x(distance), y: 135, "text-anchor": "middle" }, label);
+  }
+  for (const [down, label] of ticks(bottom, 2)) {
+    svgElement(svg, "path", { d: `M${x(0)},${y(down)}h-4`, stroke: "#6b645a" });
+    svgElement(svg, "text", { x: 30, y: y(down) + 3, "text-anchor": "end" }, label);
+  }
+  return figure;
+}

@@ -1,0 +1,99 @@
+// Puts the site's data into the page's maps, sections and table.
+
+const site = JSON.parse(document.getElementById("site").textContent);
+const layers = {};
+for (const [name, packed] of Object.entries(site.layers)) layers[name] = await Layer.unpack(packed);
+const view = new View(site.bounds);
+const outlines = document.getElementById("outlines");
+const listed = site.named ? site.sections : site.sections.slice(0, 9);
+const chosen = { feature: null, sections: [] };
+
+function describe(x, y) {
+  const values = Object.values(layers).map((layer) => layer.describe(x, y));
+  return [`x ${x.toFixed(2)} m, y ${y.toFixed(2)} m`, ...values.filter(Boolean)].join("\n");
+}
+
+function drawOutlines(panel, context, features, colour, width) {
+  const [west, south] = site.bounds;
+  context.beginPath();
+  for (const ring of features.flatMap((feature) => feature.rings)) {
+    for (let at = 0; at < ring.length; at += 2) {
+      context[at ? "lineTo" : "moveTo"](...panel.pixel(west + ring[at], south + ring[at + 1]));
+    }
+  }
+  Object.assign(context, { strokeStyle: colour, lineWidth: width, lineJoin: "round" }).stroke();
+}
+
+function annotatePlan(panel, context) {
+  if (chosen.feature) drawOutlines(panel, context, [chosen.feature], "#0a7d6c", 2.5);
+  const labels = [];
+  for (const { name, x, y, surface } of [...chosen.sections, ...listed]) {
+    context.beginPath();
+    x.forEach((_, at) => context.lineTo(...panel.pixel(x[at], y[at])));
+    Object.assign(context, { strokeStyle: INK, lineWidth: 1.3 }).stroke();
+    const start = Math.max(surface.findIndex((depth) => depth !== null), 0);
+    labels.push([name, ...panel.pixel(x[start], y[start])]);
+  }
+  const named = new Set(labels.map(([name]) => name));
+  for (const { id, x, y, bounds: [west, south, east, north] } of site.features) {
+    const [left, top] = panel.pixel(x, y);
+    const large = Math.max(east - west, north - south) * panel.scale > 16;
+    if (large && !named.has(String(id))) labels.push([String(id), left + 13, top - 13]);
+  }
+  Object.assign(context, { font: `600 11px ${FONT}`, textAlign: "center", strokeStyle: INK, lineWidth: 0.6 });
+  const placed = [];
+  for (const [text, left, top] of labels) {
+    if (placed.some(([x, y]) => Math.abs(x - left) < 24 && Math.abs(y - top) < 17)) continue;
+    placed.push([left, top]);
+    const width = context.measureText(text).width + 8, box = [left - width / 2, top - 8, width, 16];
+    Object.assign(context, { fillStyle: "#fff" }).fillRect(...box);
+    context.strokeRect(...box);
+    Object.assign(context, { fillStyle: INK }).fillText(text, left, top + 4);
+  }
+}
+
+function annotateOthers(panel, context) {
+  if (outlines?.checked) drawOutlines(panel, context, site.features, "#e8442a", 1.3);
+}
+
+const panels = [...document.querySelectorAll("figure.map")].map((figure) => {
+  const layer = layers[figure.dataset.layer], plan = layer === layers.depth;
+  const sheets = [[layer, layer.paint()]], ground = layers.cleaned ?? layers.surface;
+  if (plan && ground) sheets.unshift([ground, ground.paint(["#ffffff", layers.cleaned ? "#a8a8a8" : "#ffffff"])]);
+  return new MapPanel(figure, view, site, sheets, plan ? annotatePlan : annotateOthers, describe);
+});
+outlines?.addEventListener("change", () => view.dispatchEvent(new Event("change")));
+
+const bottom = sectionDepth(listed, site.level);
+document.getElementById("section-list")?.append(...listed.map((section) => sectionFigure(section, site, bottom)));
+
+for (const row of document.querySelectorAll("tr[data-feature]")) {
+  row.onclick = () => {
+    chosen.feature = site.features.find(({ id }) => String(id) === row.dataset.feature);
+    chosen.sections = site.sections.filter(({ name }) => !site.named && name === row.dataset.feature);
+    const figures = chosen.sections.map((section) => sectionFigure(section, site, sectionDepth([section], site.level)));
+    document.getElementById("chosen").replaceChildren(...figures);
+    view.show(chosen.feature.bounds, 4);
+    document.getElementById("plan").scrollIntoView();
+  };
+}
+
+const reliefCanvas = document.getElementById("relief");
+if (reliefCanvas) {
+  const relief = new Relief(reliefCanvas, layers.surface, site), slider = document.getElementById("stretch");
+  const [west, south, east, north] = site.bounds;
+  const stretch = () => (document.getElementById("stretch-value").value = relief.stretch = Number(slider.value));
+  slider.value = clamp(Math.round(Math.max(east - west, north - south) / 20), 1, 8);
+  stretch();
+  relief.cut(site.bounds);
+  slider.addEventListener("input", () => {
+    stretch();
+    relief.light();
+  });
+  let waiting;
+  view.addEventListener("change", () => {
+    clearTimeout(waiting);
+    waiting = setTimeout(() => relief.cut(panels[0].window), 250);
+  });
+}
+document.body.dataset.ready = "true";
