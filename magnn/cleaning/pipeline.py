@@ -1,23 +1,137 @@
 """Choosing and running the cleaning steps."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from magnn.cleaning.direction import as_traverses, find_traverse_axis
+from magnn.cleaning.drift import remove_drift
+from magnn.cleaning.hinterleitner import align_as_printed, despike_as_printed
+from magnn.cleaning.levels import match_levels
+from magnn.cleaning.line_shifts import align_lines
+from magnn.cleaning.noise import estimate_noise
+from magnn.cleaning.options import AUTOMATIC, CleaningOptions, parse_steps
+from magnn.cleaning.plough import remove_ploughing
+from magnn.cleaning.seams import find_squares, regular_cuts, spaced
+from magnn.cleaning.spikes import PAPER_THRESHOLD, despike
+from magnn.cleaning.stagger import destagger
+from magnn.cleaning.stripes import destripe
+from magnn.cleaning.traverses import Step, Traverses
+from magnn.cleaning.trend import remove_trend
+from magnn.cleaning.weights import weigh_clipped, weigh_iron
+from magnn.errors import require
+from magnn.progress import Progress, silent
 from magnn.survey import Array, Grid
 
 
 @dataclass(frozen=True, eq=False)
 class Cleaned:
-    """Readings in nT; a weight from 0 to 1 for each, 0 in holes; and the standard deviation of the noise in nT."""
+    """The readings in nT, a weight for each, and the standard deviation in nT of a reading's uncorrelated noise.
+
+    `weights` are float32: 0 in holes and on replaced spikes, low over iron and on clipped readings, and otherwise 1.
+    `steps` say what was found and done. `traverse` is the axis that the lines were taken to run along.
+    """
 
     grid: Grid
     weights: Array
     noise: float
+    steps: tuple[Step, ...] = ()
+    traverse: str | None = None
 
 
-def clean(grid: Grid, steps: str | Sequence[str] = "auto") -> Cleaned:
-    """Weigh the readings and estimate their white noise."""
-    curvature = np.diff(np.diff(grid.values, 2, axis=0), 2, axis=1) / 6
-    return Cleaned(grid, grid.surveyed.astype(np.float32), float(1.4826 * np.nanmedian(abs(curvature))))
+def clean(
+    grid: Grid,
+    steps: str | Sequence[str] | None = "auto",
+    options: CleaningOptions | None = None,
+    progress: Progress = silent,
+) -> Cleaned:
+    """Remove the faults of fieldwork from readings in nT, weigh them, and estimate their noise.
+
+    `steps` is "auto", which applies only what the readings call for; "none"; "paper", for the two rules of
+    Eder-Hinterleitner (1993) as printed; or names from `STEPS`, which are applied untested and always in that order.
+    A list may include "auto". The grid that is passed in is not changed.
+    """
+    words, options = parse_steps(steps), options or CleaningOptions()
+    require(grid.surveyed.any(), "The survey holds no readings: every cell is a hole or a dummy. Check the file.")
+    noise = estimate_noise(grid.values)
+    if not words:
+        return Cleaned(grid, grid.surveyed.astype(np.float32), noise)
+    if options.traverse:
+        axis, reason = options.traverse, "that was stated"
+    else:
+        axis, reason = find_traverse_axis(grid, noise, options.max_shift)
+    survey = as_traverses(grid, axis, noise)
+    done = [
+        Step("traverse", False, f"The lines are taken to run along {axis}: {reason}.", unit=""),
+        _place_squares(survey, axis, options),
+        weigh_clipped(survey, options.clip),
+    ]
+    plan = list(_plan(survey, axis, words, options))
+    for number, step in enumerate(plan):
+        done.append(step())
+        progress(number + 1, len(plan))
+    values, weights = (np.ascontiguousarray(a if axis == "x" else a.T) for a in (survey.values, survey.weights))
+    return Cleaned(grid.with_values(values), weights, noise, _with_one_level(done), axis)
+
+
+def _plan(
+    survey: Traverses, axis: str, words: frozenset[str], options: CleaningOptions
+) -> Iterator[Callable[[], Step]]:
+    """The steps in their order. Offsets go before spikes, which stripes would hide, and spikes before any smoothing."""
+    if "paper" in words:
+        yield lambda: despike_as_printed(survey, options.spike_threshold or PAPER_THRESHOLD)
+        yield lambda: align_as_printed(survey)
+    wanted = words | set(AUTOMATIC) if "auto" in words else words
+    if "level" in wanted:
+        yield lambda: match_levels(survey, "level" in words)
+    if "destripe" in wanted:
+        yield lambda: destripe(survey, "destripe" in words)
+    if "drift" in wanted:
+        yield lambda: remove_drift(survey, "drift" in words)
+    if "level" in wanted and wanted & {"destripe", "drift"}:
+        yield lambda: match_levels(survey, False)  # stripes may have hidden some steps
+    if "despike" in wanted:
+        yield lambda: despike(survey, options.spike_threshold)
+    if "destagger" in words or ("destagger" in wanted and options.zigzag is not False):
+        yield lambda: destagger(survey, "destagger" in words, options.max_shift)
+    if "align" in wanted:
+        yield lambda: align_lines(survey, "align" in words, options.max_shift)
+    if "trend" in wanted:
+        yield lambda: remove_trend(survey, "trend" in words, options.trend_width)
+    if "plough" in wanted:
+        yield lambda: remove_ploughing(survey, options.plough_direction, axis == "y")
+    yield lambda: weigh_iron(survey)
+
+
+def _with_one_level(done: list[Step]) -> tuple[Step, ...]:
+    """Report the two rounds of level matching as one, by the larger."""
+    rounds = [step for step in done if step.step == "level"]
+    if len(rounds) < 2:
+        return tuple(done)
+    return tuple(
+        max(rounds, key=lambda each: each.size) if step is rounds[0] else step for step in done if step is not rounds[1]
+    )
+
+
+def _place_squares(survey: Traverses, axis: str, options: CleaningOptions) -> Step:
+    """Set where the squares meet: as stated, and else as the readings and the edges of the files show."""
+    lines, samples = survey.values.shape
+    parts = [part if axis == "x" else part[::-1] for part in options.parts]
+    joins, seams = ([edge for part in parts for edge in (part[side].start, part[side].stop)] for side in (0, 1))
+    if options.square:
+        length, width = options.square if axis == "x" else options.square[::-1]
+        seams += regular_cuts(length / survey.along, samples)
+        joins += regular_cuts(width / survey.across, lines)
+    else:
+        found = find_squares(survey)
+        seams, joins = [*seams, *found[0]], [*joins, *found[1]]
+    survey.seams, survey.joins = spaced(seams, samples, survey.samples(2.0, 4)), spaced(joins, lines, 4)
+    counts = len(survey.seams) + 1, len(survey.joins) + 1
+    if counts == (1, 1):
+        return Step("squares", False, "The survey is taken as one piece.", 1, "squares")
+    sentence = "The survey is taken as {} by {} squares, along x and y.".format(
+        *(counts if axis == "x" else counts[::-1])
+    )
+    return Step("squares", False, sentence, math.prod(counts), "squares")

@@ -1,23 +1,55 @@
 """`magnn clean`, which is also the first stage of every magnetic command."""
 
+import dataclasses
+
+import numpy as np
+
+from magnn.cleaning.options import CleaningOptions, parse_steps
 from magnn.cleaning.pipeline import Cleaned, clean
 from magnn.commands.publish import publish_raster, publish_report
 from magnn.commands.reading import load_survey
 from magnn.commands.run import Run
 from magnn.formats.survey import Survey
+from magnn.settings.cleaning import CleaningSettings
 
 
 def execute(run: Run) -> None:
     """Mosaic, grid and clean the readings."""
-    clean_survey(run, load_survey(run))
+    parse_steps(run.settings.clean)  # a slip in the name of a step need not wait for a large file to be read
+    cleaned = clean_survey(run, load_survey(run))
+    publish_raster(run, "weights", cleaned.grid.with_values(np.where(cleaned.grid.surveyed, cleaned.weights, np.nan)))
     publish_report(run)
 
 
 def clean_survey(run: Run, survey: Survey) -> Cleaned:
-    """Clean by the run's settings, and write the readings before and after."""
-    with run.timed("cleaning"):
-        cleaned = clean(survey.grid, run.settings.clean)
-    run.results["noise"] = cleaned.noise
+    """Clean by the run's settings, say what was done, and write the readings before and after."""
+    options = _options(run.settings.cleaning, survey)
+    with run.progress("cleaning") as progress:
+        cleaned = clean(survey.grid, run.settings.clean, options, progress)
+    run.results["cleaning"] = [dataclasses.asdict(step) for step in cleaned.steps]
+    run.results["traverse"], run.results["noise"] = cleaned.traverse, cleaned.noise
+    run.say("Cleaning:")
+    for step in cleaned.steps:
+        run.say(f"  {step.step:<10} {step.sentence}")
+    run.say(f"  {'noise':<10} A reading's uncorrelated noise is {cleaned.noise:.2g} nT.")
     publish_raster(run, "readings", survey.grid)
     publish_raster(run, "cleaned", cleaned.grid)
     return cleaned
+
+
+def _options(settings: CleaningSettings, survey: Survey) -> CleaningOptions:
+    """What the user says, and failing that what the files say."""
+    square = survey.square
+    if settings.square is not None:
+        square = tuple(settings.square * 2 if len(settings.square) == 1 else settings.square)  # type: ignore[assignment]
+    return CleaningOptions(
+        traverse=survey.traverse if settings.traverse == "auto" else settings.traverse,
+        zigzag=survey.zigzag,
+        square=square,
+        parts=survey.parts,
+        clip=survey.clip if settings.clip is None else settings.clip,
+        spike_threshold=settings.spike_threshold,
+        max_shift=settings.max_shift,
+        trend_width=settings.trend_width,
+        plough_direction=settings.plough_direction,
+    )

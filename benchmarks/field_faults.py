@@ -1,0 +1,86 @@
+"""Modelled surveys with known field faults, for the cleaning benchmark and its tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from magnn.data_gen.noise import iron_noise, topsoil_noise
+from magnn.data_gen.scenes import model_scene, random_scene
+from magnn.survey import Array, Field, Grid, Sensor, Setup, Soil
+
+SENSORS = Sensor("vertical", (0.3, 1.3)), Sensor("total", (0.3, 1.3)), Sensor("vertical", (0.25, 0.9))
+SPACINGS = (1.0, 0.25), (0.5, 0.25), (0.5, 0.5), (1.0, 0.125), (0.25, 0.25), (1.0, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """Readings in nT along y: of the archaeology alone, and of the iron and the topsoil. `noise` is the instrument's."""
+
+    archaeology: Grid
+    iron: Array
+    soil: Array
+    noise: float
+
+    @property
+    def ground(self) -> Grid:
+        """What a perfect survey would read."""
+        return self.archaeology.with_values(self.archaeology.values + self.iron + self.soil)
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Sizes in nT and metres. All but `heading`, `stagger` and `spikes` are standard deviations.
+
+    With `square`, in metres, every square has its own stripes, level and stagger. `shifts` is the share of the
+    traverses that slip by up to 1 m, and `spikes` the share of the readings that jump by 10 to 60 nT.
+    """
+
+    heading: float = 0.0
+    stripes: float = 0.0
+    drift: float = 0.0
+    stagger: float = 0.0
+    abreast: int = 1
+    shifts: float = 0.0
+    levels: float = 0.0
+    spikes: float = 0.0
+    slope: float = 0.0
+    square: float | None = None
+
+
+def random_site(seed: int, size: float = 60.0) -> Site:
+    """Return walls or ditches under one of several sensors, spacings and fields. Each fourth has a single sensor."""
+    rng = np.random.default_rng(seed)
+    soil = Soil("ditches", 8e-4) if seed % 5 in (1, 3) else Soil("walls", float(rng.choice([-6e-4, -1e-3, 1.5e-3])))
+    sensor = Sensor("total", (0.4,)) if seed % 4 == 3 else SENSORS[seed % 4]
+    setup = Setup(Field(48_000, float(rng.choice([67, 57, 25, -60]))), sensor, rng.uniform(0, 360))
+    grid = model_scene(random_scene(rng, soil, size), setup, SPACINGS[seed % len(SPACINGS)])
+    iron = iron_noise(rng, grid, setup, 0.004, 15.0)
+    return Site(grid, iron, topsoil_noise(rng, grid, setup, rng.uniform(0.05, 0.3)), rng.uniform(0.1, 0.45))
+
+
+def walk(ground: Grid, noise: float, faults: Faults, seed: int = 0) -> tuple[Grid, Grid]:
+    """Return a survey along y of `ground` with these faults and `noise` nT, and the same without the faults."""
+    rng = np.random.default_rng(seed)
+    (rows, columns), (dx, dy) = ground.shape, ground.spacing
+    length, width = (round(faults.square / dy), round(faults.square / dx)) if faults.square else (rows, columns)
+    row, column = np.mgrid[:rows, :columns]
+    traverse, square = (row // length, column), (row // length, column // width)
+    count = -(-rows // length), columns
+    way = 1 - 2 * (column % width // faults.abreast % 2)
+    lag = faults.stagger * way * (rng.uniform(0.2, 1.5, count)[square] if faults.square else 1)
+    lag = lag + (rng.uniform(-1, 1, count) * (rng.random(count) < faults.shifts))[traverse]
+    hiss = noise * rng.standard_normal(ground.shape)
+    values = ndimage.map_coordinates(ground.values, [row + lag / dy, column], mode="nearest") + hiss
+    values += faults.heading * way + rng.normal(0, faults.stripes, count)[traverse]
+    values += rng.normal(0, faults.drift, count)[traverse] * (row % length / length - 0.5) * 12**0.5
+    levels = rng.normal(0, faults.levels, count)[square]
+    values += levels - levels.mean() + faults.slope * (1 + row / rows + column / columns)
+    spiked = rng.random(ground.shape) < faults.spikes
+    values[spiked] += rng.uniform(10, 60, spiked.sum()) * rng.choice([-1, 1], spiked.sum())
+    return ground.with_values(values), ground.with_values(ground.values + hiss)
+
+
+def turned(grid: Grid) -> Grid:
+    """Return the survey with x and y exchanged, so that its lines run along x."""
+    return Grid(grid.values.T.copy(), grid.spacing[::-1])

@@ -1,0 +1,143 @@
+"""Undoing the herringbone of a zig-zag survey, whose readings all lag in the direction of travel.
+
+An oblique wall also moves along from each line to the next, but always the same way. Stagger moves it forth and back.
+So the correlation of a pair of lines is compared with that of the pairs beside it: the wall's share cancels, and they
+differ by four times the lag.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from magnn.cleaning.matching import Matches, match_lines, slide, walked_lines
+from magnn.cleaning.robust import t_statistic
+from magnn.cleaning.traverses import Step, Traverses
+from magnn.survey import Array
+
+_SIGNIFICANT = 4.5  # standard errors
+_SENSORS = (1, 2, 3, 4, 5, 8)  # carried side by side
+_LAG_STEP = 0.05  # m
+_LEAST_LAG = 0.04  # m
+_LEAST_BLOCKS = 4, 2  # pairs of passes, and windows along them, in a patch with a lag of its own
+
+
+@dataclass(frozen=True)
+class _Patch:
+    """Blocks of two passes by one window that share a `lag` in metres, which is `evidence` standard errors from none."""
+
+    blocks: tuple[slice, slice]
+    lag: float
+    evidence: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Pattern:
+    """The walker turned after every `abreast` lines, first after line `first`. Windows begin at the samples `starts`."""
+
+    abreast: int
+    first: int
+    starts: Array
+    patches: list[_Patch]
+
+    @property
+    def evidence(self) -> float:
+        return math.hypot(*(patch.evidence for patch in self.patches if abs(patch.lag) > _LEAST_LAG))
+
+
+def destagger(survey: Traverses, forced: bool, reach: float) -> Step:
+    """Move alternate passes in opposite directions, by a lag of up to `reach` metres that may differ between squares."""
+    walked = walked_lines(survey)
+    pattern = _find_pattern(survey, walked, reach)
+    if pattern is None:
+        return Step("destagger", False, "The survey is too small to show stagger.", unit="m")
+    lags = np.zeros((max(patch.blocks[0].stop for patch in pattern.patches), len(pattern.starts)))
+    if forced or pattern.evidence > _SIGNIFICANT:
+        for patch in pattern.patches:
+            if abs(patch.lag) > _LEAST_LAG and patch.evidence > (1 if forced else 2):
+                lags[patch.blocks] = patch.lag
+    if not lags.any():
+        return Step("destagger", False, "No zig-zag stagger was found.", unit="m")
+    passes = (np.arange(len(walked)) - pattern.first - 1) // pattern.abreast + 1
+    slide(survey, walked, pattern.starts, lags[(passes // 2).clip(0, len(lags) - 1)] * (2 * (passes % 2) - 1)[:, None])
+    sizes = abs(lags[lags != 0])
+    amount = f"{sizes.min():.2f} to {sizes.max():.2f}" if np.ptp(sizes) > 0.01 else f"{sizes.max():.2f}"
+    abreast = f", {pattern.abreast} abreast" if pattern.abreast > 1 else ""
+    share = "" if lags.all() else f", on {np.mean(lags != 0):.0%} of the map"
+    sentence = f"Undid a zig-zag stagger by moving the readings {amount} m along their lines{abreast}{share}."
+    return Step("destagger", True, sentence, float(sizes.mean()), "m")
+
+
+def staggering(survey: Traverses, reach: float) -> float:
+    """Return the evidence for stagger along the lines. Over 1 means that there is some."""
+    pattern = _find_pattern(survey, walked_lines(survey), reach)
+    return pattern.evidence / _SIGNIFICANT if pattern else 0.0
+
+
+def _find_pattern(survey: Traverses, walked: Array, reach: float) -> _Pattern | None:
+    """The plainest stagger, of one sensor or of several side by side. None if the survey is too small."""
+    if len(walked) < 5 or survey.values.shape[1] < 8:
+        return None
+    lines = survey.values if len(walked) == len(survey.values) else survey.values[walked]
+    matches = match_lines(lines, survey.along, 2 * reach)
+    patterns = []
+    for abreast in _SENSORS:
+        # The first pass is whole, at one side of the survey or at the other.
+        for first in {abreast - 1, (len(walked) - 1) % abreast}:
+            turns = matches.spectra[first::abreast]
+            if len(turns) >= 4:
+                patterns.append(_Pattern(abreast, first, matches.starts, _patches(matches, turns, reach)))
+        if patterns[0].evidence > 3 * _SIGNIFICANT:
+            break
+    return max(patterns, key=lambda pattern: pattern.evidence * (1 if pattern.abreast == 1 else 0.9))
+
+
+def _patches(matches: Matches, turns: Array, reach: float) -> list[_Patch]:
+    """Part the map into rectangles, for as long as the two sides of a cut plainly differ in their lag."""
+    count = math.ceil(reach / _LAG_STEP)
+    lags = np.arange(-count, count + 1) * _LAG_STEP
+    even, odd = turns[0:-1:2], turns[1::2]
+    around = odd.copy()
+    around[1:] += odd[:-1]
+    scores = matches.scores(even * np.conj(around, out=around), 4 * lags)
+    # Plough marks repeat, and so match at many lags. Of equal matches, the smallest lag is the likeliest.
+    scores *= (1 - 0.15 * abs(lags)).astype(np.float32).clip(0.3)
+    waiting, patches = [(slice(0, scores.shape[0]), slice(0, scores.shape[1]))], []
+    while waiting:
+        blocks = waiting.pop()
+        if halves := _split(scores, blocks):
+            waiting += halves
+            continue
+        total = scores[blocks].sum((0, 1))
+        best = int(total.argmax())
+        evidence = t_statistic(scores[blocks][..., best] - scores[blocks][..., -1 - best])
+        patches.append(_Patch(blocks, float(lags[best] + _LAG_STEP * _peak_offset(total, best)), evidence))
+    return patches
+
+
+def _split(scores: Array, blocks: tuple[slice, slice]) -> list[tuple[slice, slice]]:
+    """The two sides of the best cut through `blocks`, or none if they do not differ plainly."""
+    part, choices = scores[blocks], []
+    for axis, least in enumerate(_LEAST_BLOCKS):
+        if part.shape[axis] >= 2 * least:
+            running = part.sum(1 - axis).cumsum(0)
+            before = running[least - 1 : len(running) - least]
+            cut = int((before.max(1) + (running[-1] - before).max(1)).argmax())
+            one, other = int(before[cut].argmax()), int((running[-1] - before[cut]).argmax())
+            first, second = np.split(part[..., one] - part[..., other], [cut + least], axis)
+            if abs(one - other) > 1 and min(t_statistic(first), -t_statistic(second)) > 2:
+                choices.append((t_statistic(np.concatenate([first, -second], axis)), axis, cut + least))
+    if not choices or max(choices)[0] < _SIGNIFICANT:
+        return []
+    _, axis, cut = max(choices)
+    start, stop = blocks[axis].start, blocks[axis].stop
+    sides = slice(start, start + cut), slice(start + cut, stop)
+    return [(blocks[0], side) if axis else (side, blocks[1]) for side in sides]
+
+
+def _peak_offset(curve: Array, at: int) -> float:
+    """Where, from `at`, the parabola through the highest three points peaks."""
+    if not 0 < at < len(curve) - 1:
+        return 0.0
+    before, peak, after = curve[at - 1 : at + 2]
+    return float((after - before) / (2 * (2 * peak - before - after))) if 2 * peak > before + after else 0.0

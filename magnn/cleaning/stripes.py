@@ -1,0 +1,61 @@
+"""Removing the offset of each traverse."""
+
+import math
+
+import numpy as np
+
+from magnn.cleaning.offsets import (
+    band_pieces,
+    least_stripe,
+    proud_of_neighbours,
+    stripe_evidence,
+    stripe_votes,
+    traverse_offsets,
+)
+from magnn.cleaning.traverses import Step, Traverses, even_spans
+from magnn.survey import Array
+
+_SECTION = 20.0  # m, the side of a small square
+
+
+def destripe(survey: Traverses, forced: bool) -> Step:
+    """Subtract from each traverse its level over quiet ground, as far as the ground itself cannot explain it."""
+    least = least_stripe(survey)
+    bands = [(band, *band_pieces(survey, band)) for band in survey.bands]
+    bands = [(band, walked, pieces) for band, walked, pieces in bands if len(walked)]
+    if not bands:
+        return Step("destripe", False, "The survey is too small to show stripes.")
+    votes = [stripe_votes(proud_of_neighbours(pieces), least) for _, _, pieces in bands]
+    everywhere = forced or stripe_evidence(np.concatenate(votes)) > 1
+    removed = []
+    for (band, walked, pieces), vote in zip(bands, votes, strict=True):
+        if everywhere or _striped_in_part(vote, survey.lines(_SECTION, 20)):
+            offsets = np.zeros(len(survey.values), np.float32)
+            offsets[walked] = traverse_offsets(pieces, survey)
+            survey.values[:, band] -= offsets[:, None]
+            removed.append(offsets[walked])
+    if not removed:
+        return Step("destripe", False, "No stripes were found.")
+    each = np.concatenate(removed)
+    size = math.sqrt(np.mean(each**2))
+    sentence = (
+        f"Removed stripes of {size:.2f} nT rms from {len(each)} traverses; "
+        f"neighbours differed by {np.median(abs(np.diff(each))):.2f} nT as a rule."
+    )
+    return Step("destripe", True, sentence, size)
+
+
+def striping(survey: Traverses) -> float:
+    """Return the evidence for stripes along the lines, wherever the squares may meet. Over 1 means that there are."""
+    walked, pieces = band_pieces(survey, slice(0, survey.values.shape[1]))
+    if not len(walked):
+        return 0.0
+    proud, least = proud_of_neighbours(pieces), least_stripe(survey)
+    sections = even_spans(proud.shape[1], max(round(proud.shape[1] / _SECTION), 1))
+    return stripe_evidence(np.concatenate([stripe_votes(proud[:, part], least) for part in sections]))
+
+
+def _striped_in_part(votes: Array, lines: int) -> bool:
+    """Whether nearly all lines are offset somewhere, as in one bad square of a good mosaic."""
+    running = np.convolve(np.nan_to_num(votes), np.ones(lines))
+    return stripe_evidence(votes) > 1.2 or bool(running.max() >= 0.85 * lines)
