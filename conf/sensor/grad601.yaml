@@ -1,2 +1,4 @@
+# Bartington Grad601: a vertical fluxgate gradiometer. The 1 m separation is fixed, and its logger's headers state it.
+# The lower sensor's 0.3 m is an assumed carrying height: measure yours, and set sensor.heights.
 component: vertical
 heights: [0.3, 1.3]

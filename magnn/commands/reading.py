@@ -5,6 +5,7 @@ from pathlib import Path
 
 from magnn.commands.run import Run
 from magnn.errors import require
+from magnn.formats.sensor_pair import separations_agree
 from magnn.formats.survey import Survey, read_survey
 from magnn.settings import Settings
 
@@ -43,7 +44,19 @@ def load_survey(run: Run) -> Survey:
         run.used_input(path)
     for note in survey.notes:
         run.assume(note)
+    _adopt_separation(run, survey.separation)
     if run.settings.survey.azimuth is None and survey.azimuth is not None:
         run.settings.survey.azimuth = survey.azimuth
         run.assume(f"the grid's +y axis bears {survey.azimuth:g}°, by the first traverse's direction (survey.azimuth).")
     return survey
+
+
+def _adopt_separation(run: Run, separation: float | None) -> None:
+    """The file knows its sensors' separation better than a preset does. Heights that the user typed stand."""
+    heights = sorted(run.settings.sensor.heights or ())
+    typed = any(word.lstrip("+").startswith("sensor.heights=") for word in run.overrides)
+    if separation and len(heights) == 2 and not typed and not separations_agree(separation, heights[1] - heights[0]):
+        run.settings.sensor.heights = [heights[0], round(heights[0] + separation, 3)]
+        run.assume(
+            f"sensor.heights={run.settings.sensor.heights}: the preset's lower height, and the file's separation."
+        )

@@ -23,9 +23,7 @@ _PLAIN = (f"{_FRAME}x{_FRAME}{_LENGTH}", f"{_FRAME}y{_FRAME}{_LENGTH}")
 _GEOGRAPHIC = (_DEGREES.format("lon|long|lng|länge|laenge"), _DEGREES.format("lat|breite"))
 _METRES = {"cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
-_UPPER, _LOWER = (
-    "(sensor|mag)?({})(rdg|reading|sensor|field)?(nt)?".format(n) for n in ("top|upper", "bottom|bot|lower")
-)
+_UPPER, _LOWER = (f"(sensor|mag)?({n})(rdg|reading|sensor|field)?(nt)?" for n in ("top|upper", "bottom|bot|lower"))
 _GRADIENT = "(vrt|vert|vertical|v|z)?(grad|gradient|gradiente)(nt|ntm|ntperm)?"
 _READING = (
     r".*(nt|ntm|tesla|gamma)|.*(mag|grad|field|feld|anomal|rdg|reading|value|wert|valeur|valor|sensor).*"
@@ -125,7 +123,8 @@ def _asked_for(table: Table, others: list[int], options: ReadOptions) -> Chosen:
         found = exact or loose or _matching(table, {"top": _UPPER, "bottom": _LOWER}.get(name.lower(), "(?!)"))
         require(
             len(found) < 2,
-            f"{table.path} has several columns named {name}. Give survey.column={' or '.join(str(c + 1) for c in found)}.",
+            f"{table.path} has several columns named {name}. Give its number as survey.column: "
+            f"{' or '.join(str(column + 1) for column in found)}.",
         )
         return found[0] if found else None
 

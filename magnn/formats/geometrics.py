@@ -102,7 +102,8 @@ def _readings(path: Path, sensors: Array, options: ReadOptions) -> tuple[Array, 
         return live[names[0]], names[0], []
     if names[0] == "sensor1":
         warn(
-            f"{path}: sensor1 is taken as the lower, as its field is the sharper. If not: survey.column=sensor2-sensor1."
+            f"{path}: sensor1 has the sharper field, so it is taken as the lower. "
+            "If it was the upper, give survey.column=sensor2-sensor1."
         )
     values, column, note = from_pair(live[names[0]], live[names[1]], (names[0], names[1]), options)
     return values, column, [note]

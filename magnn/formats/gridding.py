@@ -121,7 +121,7 @@ def _grid_lines(points: Points, pattern: Pattern, comb: Comb, options: ReadOptio
     grid = Grid(values, spacing, frame @ (x.start, y.start), rotation=-math.degrees(turn) + 0.0)
     if even:
         return Gridded(grid)
-    note = f"readings are interpolated every {samples.step:g} m along lines {lines.step:.3g} m apart (survey.sample_spacing)."
+    note = f"lines {lines.step:.3g} m apart are interpolated every {samples.step:g} m (survey.sample_spacing)."
     return Gridded(grid, traverse, note)
 
 

@@ -3,6 +3,7 @@
 import cmath
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from magnn.errors import InputError, require, warn
 from magnn.formats.columns import metres, named_positions
 from magnn.formats.coordinates import WGS84, project, utm_crs
 from magnn.formats.delimited import Table, read_table
+from magnn.formats.lattice import ruler_of
 from magnn.formats.part import Part, Points
 from magnn.formats.text import first_lines
 from magnn.survey import Array, Grid
@@ -30,8 +32,8 @@ class Layout:
     counted: bool
 
     def files(self) -> list[Path]:
-        """Return the files that it names and that are there, beside it."""
-        return [path for name in self.places if (path := self.path.parent / name).is_file()]
+        """Return the files that it names, from its own folder."""
+        return [self.path.parent / name for name in self.places]
 
 
 def is_layout(path: Path) -> bool:
@@ -70,8 +72,8 @@ def _complete(table: Table, pair: tuple[int, int]) -> Array:
 
 def apply_layout(parts: Sequence[Part], layout: Layout) -> None:
     """Move each part's own 0, 0 to its place. Squares begun in other directions are first turned like the first."""
-    names = [_name_in(layout, part) for part in parts]
-    absent = [name for name in layout.places if name not in names]
+    names = _names_in(layout, parts)
+    absent = sorted(set(layout.places) - set(names))
     require(not absent, f"The layout {layout.path} names {', '.join(absent)}, which is not among the survey's files.")
     for part in parts:
         _turn(part, parts[0].azimuth)
@@ -90,29 +92,32 @@ def apply_layout(parts: Sequence[Part], layout: Layout) -> None:
         part.placed = True
 
 
-def _name_in(layout: Layout, part: Part) -> str:
-    """A row may name any file of a pair, with or without its suffix and its folders."""
-    file = part.files[0]
-    exact = [name for name in layout.places if (layout.path.parent / name).resolve() == file.resolve()]
-    stem = file.stem.casefold()
-    loose = [name for name in layout.places if {stem, stem.lstrip("0")} & {name.casefold(), Path(name).stem.casefold()}]
-    require(
-        len(exact or loose) == 1,
-        f"The layout {layout.path} needs one row for {file.name}. Add it, or leave the file out.",
-    )
-    return (exact or loose)[0]
+def _names_in(layout: Layout, parts: Sequence[Part]) -> list[str]:
+    """Each part's row. A row may name any file of a pair, with or without its suffix and its folders."""
+    rows: dict[Path | str, set[str]] = defaultdict(set)
+    for name in layout.places:
+        for key in ((layout.path.parent / name).resolve(), name.casefold(), Path(name).stem.casefold()):
+            rows[key].add(name)
+    names = []
+    for file in (part.files[0] for part in parts):
+        # A spreadsheet saves the name 007 as 7.
+        found = rows[file.resolve()] or rows[file.stem.casefold()] or rows[file.stem.lstrip("0")]
+        require(len(found) == 1, f"The layout {layout.path} needs one row for {file}. Add it, or leave the file out.")
+        names += found
+    return names
 
 
 def _size(data: Grid | Points) -> tuple[float, float]:
+    """The metres that a square takes up along x and y."""
     if isinstance(data, Grid):
         return data.shape[1] * data.spacing[0], data.shape[0] * data.spacing[1]
-    width, height = (math.ceil(np.ptp(places) - 1e-6) for places in (data.x, data.y))
-    steps = [np.median(np.diff(np.unique(places), append=np.inf)) for places in (data.x, data.y)]
-    # Readings at 0, 1 ... 29 fill a 30 m square, as do those at 0, 1 ... 30.
-    return tuple(
-        round(np.ptp(p) + s) if n % 5 and s < np.inf else n
-        for p, s, n in zip((data.x, data.y), steps, (width, height), strict=True)
-    )  # type: ignore[return-value]
+    return _side(data.x), _side(data.y)
+
+
+def _side(places: Array) -> float:
+    """Readings at 0, 1 ... 29 fill a 30 m square, as do those at 0, 1 ... 30."""
+    span, ruler = float(np.ptp(places)), ruler_of(places)
+    return round(span if ruler is None or round(span, 2) % 5 == 0 else span + ruler.step)
 
 
 def _turn(part: Part, azimuth: float | None) -> None:

@@ -9,6 +9,7 @@ from magnn.formats.bartington import is_grad601, read_grad601
 from magnn.formats.geometrics import is_stn, read_stn
 from magnn.formats.geoplot import is_geoplot, read_geoplot
 from magnn.formats.part import NotASurvey, Part, ReadOptions
+from magnn.formats.radar import is_radar
 from magnn.formats.raster import is_raster, read_raster
 from magnn.formats.workbook import is_workbook
 from magnn.formats.xyz import read_xyz
@@ -21,7 +22,7 @@ _READERS: tuple[tuple[Callable[[Path], bool], Callable[[Path, ReadOptions], Part
     (is_raster, read_raster),
 )
 _PAPERWORK = re.compile(
-    r"(licen[cs]e|copying|read_?me|citation|notes|overrides)\b.*|thumbs\.db|desktop\.ini|.*\.(md|rst\.txt|pdf|docx?|odt|rtf"
+    r"(licen[cs]e|copying|read_?me|citation|notes|overrides)\b.*|thumbs\.db|desktop\.ini|.*\.(md|pdf|docx?|odt|rtf"
     r"|html?|jpe?g|png|svg|json|ya?ml|xml|log|py|r|sh|bak|prj|qpj|tfw|wld|ovr|aux|mgrd|cms|qml|qg[sz]|shp|shx|dbf|cpg)",
     re.I,
 )
@@ -65,6 +66,8 @@ def _in_folder(folder: Path) -> list[Path]:
 
 def read_part(path: Path, options: ReadOptions) -> Part:
     """Read one file, or the pair that it belongs to, by what it holds."""
+    if is_radar(path):
+        raise NotASurvey(f"{path} is a radar file, and this needs magnetometer readings. Give it to `magnn radar`.")
     require(path.stat().st_size, f"{path} is empty. Export or copy it again.")
     return next((read for accepts, read in _READERS if accepts(path)), read_xyz)(path, options)
 

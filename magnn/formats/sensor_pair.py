@@ -31,3 +31,8 @@ def separation_from(difference: Array, gradient: Array) -> float | None:
         return None
     low, middle, high = np.percentile(abs(difference[usable] / gradient[usable]), [25, 50, 75])
     return round(float(middle), 3) if high - low < 0.1 * middle else None
+
+
+def separations_agree(first: float, second: float) -> bool:
+    """Whether two separations in metres differ by no more than a tape measure would."""
+    return abs(first - second) <= 0.02

@@ -14,7 +14,7 @@ from magnn.formats.mosaic import assemble
 from magnn.formats.part import Axis, Part, Points, ReadOptions
 from magnn.formats.placing import apply_layout, is_layout, place_by_control, read_layout
 from magnn.formats.recognition import list_files, read_parts
-from magnn.formats.sensor_pair import LEAST_TOTAL_FIELD
+from magnn.formats.sensor_pair import LEAST_TOTAL_FIELD, separations_agree
 from magnn.formats.strays import without_strays
 from magnn.survey import Grid
 from magnn.survey.tiles import Window
@@ -47,11 +47,11 @@ class Survey:
     """
 
     grid: Grid
-    files: tuple[Path, ...] = ()
-    format: str = ""
+    files: tuple[Path, ...]
+    format: str
+    stored: Tally
     column: str | None = None
     units: str = "nT"
-    stored: Tally | None = None
     traverse: Axis | None = None
     zigzag: bool | None = None
     square: tuple[float, float] | None = None
@@ -128,7 +128,7 @@ def read_survey(
         stored=stored,
         traverse=_agreed(part.traverse for part in parts) or gridded.traverse or _agreed(walked),
         zigzag=True if _agreed(walked) else _agreed(part.zigzag for part in parts),
-        square=_agreed(part.square for part in parts),
+        square=_common_square(parts, windows, grid),
         parts=windows,
         clip=_agreed(part.clip for part in parts),
         separation=_agreed(part.separation for part in parts),
@@ -143,6 +143,13 @@ def _agreed(values: Iterable[_T]) -> _T | None:
     return distinct.pop() if len(distinct) == 1 else None
 
 
+def _common_square(parts: list[Part], windows: tuple[Window, ...], grid: Grid) -> tuple[float, float] | None:
+    """The logger's square, if the squares of all the parts fall into one pattern."""
+    square = _agreed(part.square for part in parts)
+    corners = np.array([(columns.start, rows.start) for rows, columns in windows]).reshape(-1, 2) * grid.spacing
+    return square if square and np.allclose(corners / square, np.rint(corners / square), atol=1e-3) else None
+
+
 def _placed_parts(
     paths: list[Path], options: ReadOptions, layout: Path | None, control: Path | None
 ) -> tuple[list[Part], list[Path]]:
@@ -154,7 +161,7 @@ def _placed_parts(
         require(table.is_file(), f"{table}: no such file. Check survey.layout and survey.control.")
     files = [file for file in files if not any(map(file.samefile, tables))]
     plan = read_layout(layout) if layout else None
-    files = files or (plan.files() if plan else [])
+    files = files or (list_files(plan.files()) if plan else [])
     require(files, f"There is no survey file beside {', '.join(map(str, tables))}. Name the files or their folder too.")
     parts = read_parts(files, options)
     for part in parts:
@@ -194,7 +201,7 @@ def _to_nanotesla(part: Part, options: ReadOptions) -> bool:
     """Turn a gradient into the difference between the sensors. False if their separation is unknown."""
     heights, file = options.heights or (), part.files[0]
     given = abs(heights[1] - heights[0]) if len(heights) == 2 else None
-    if part.separation and given and abs(part.separation - given) > 0.02:
+    if part.separation and given and not separations_agree(part.separation, given):
         warn(
             f"The sensors were {part.separation:g} m apart according to the survey's file, but sensor.heights puts "
             f"them {given:g} m apart. Depths depend on the heights: check them."

@@ -1,6 +1,7 @@
 """Text files in whichever encoding they were saved."""
 
 import codecs
+import functools
 from pathlib import Path
 from typing import TextIO
 
@@ -76,8 +77,18 @@ def first_lines(path: Path) -> list[str]:
 def sibling(path: Path, *suffixes: str) -> Path | None:
     """Return the file beside `path` with the same stem and one of these lower-case suffixes, in any letter case."""
     for suffix in suffixes:
-        name = (path.stem + suffix).casefold()
-        found = [other for other in path.parent.iterdir() if other.name.casefold() == name and other.is_file()]
-        if found:
-            return min(found, key=lambda other: other.stem != path.stem)
+        usual = (path.with_name(path.stem + spelling) for spelling in (suffix, suffix.upper()))
+        listed = _listing(path.parent.resolve(), path.parent.stat().st_mtime_ns).get((path.stem + suffix).casefold())
+        for other in (*usual, path.with_name(listed or path.stem + suffix)):
+            if other.is_file():
+                return other
     return None
+
+
+@functools.lru_cache(maxsize=8)
+def _listing(folder: Path, changed: int) -> dict[str, str]:
+    """A folder's names by their lower case. A mosaic of thousands of squares asks thousands of times."""
+    try:
+        return {entry.name.casefold(): entry.name for entry in folder.iterdir()}
+    except OSError:  # a folder may let its files be read and not be listed
+        return {}

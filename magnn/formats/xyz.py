@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from magnn.errors import InputError, require, warn
+from magnn.errors import InputError, warn
 from magnn.formats.columns import choose_readings, metres, named_positions, position_columns
 from magnn.formats.coordinates import WGS84, crs_beside, utm_crs
 from magnn.formats.delimited import NotATable, Table, read_table
@@ -141,11 +141,20 @@ def _matrix(table: Table, options: ReadOptions) -> Part:
     labels = split(above.replace(",", "." if table.decimal == "," else " "), " ")[1 - cells.shape[1] :]
     if len(labels) == cells.shape[1] - 1 and all(map(is_number, labels)):
         cells = np.vstack([[np.nan, *pd.to_numeric(labels, errors="coerce")], cells])
-    if _is_axis(cells[0, 1:]) and _is_axis(cells[1:, 0]):
+    top, side = _is_axis(cells[0, 1:]), _is_axis(cells[1:, 0])
+    counted = _counts(cells[0, 1:]) and _counts(cells[1:, 0])
+    if top and side and not (counted and options.line_spacing):
         x, y = np.meshgrid(cells[0, 1:], cells[1:, 0])
-        values = without_dummies(cells[1:, 1:], options.dummy)
-        return Part("matrix", (table.path,), Points(x.ravel(), y.ravel(), values.ravel()), crs_beside(table.path))
-    return matrix_part("matrix", table.path, without_dummies(cells, options.dummy), options)
+        points = Points(x.ravel(), y.ravel(), without_dummies(cells[1:, 1:], options.dummy).ravel())
+        note = "the first row holds x and the first column y, in metres" + " (survey.line_spacing)" * counted
+        return Part("matrix", (table.path,), points, crs_beside(table.path), notes=[f"{note}."])
+    values = cells[int(_counts(cells[0, int(side) :])) :, int(side and _counts(cells[int(top) :, 0])) :]
+    return matrix_part("matrix", table.path, without_dummies(values, options.dummy), options)
+
+
+def _counts(values: Array) -> bool:
+    """Whether a row or column only numbers the others, from 0 or 1."""
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _is_axis(values: Array) -> bool:
