@@ -1,0 +1,94 @@
+"""`magnn predict model=bescoby`: by a given committee, a cached one that fits, or one trained there and then."""
+
+import dataclasses
+import math
+import shutil
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from magnn import __version__
+from magnn.cleaning.pipeline import Cleaned
+from magnn.commands.generate import Site, assume_contrast, resolve_recipe
+from magnn.commands.run import Run
+from magnn.data_gen.noise import survey_noise
+from magnn.data_gen.site_conditions import SiteConditions
+from magnn.errors import InputError
+from magnn.networks.bescoby import BescobyCommittee, predict_bescoby
+from magnn.networks.checkpoint import FILE_NAME, Checkpoint, load_checkpoint
+from magnn.storage import cache_folder, fingerprint
+from magnn.survey import DepthMap, Setup, Soil
+
+SAME_NOISE = 0.1  # share by which a cached committee's noise may differ from the survey's
+TOO_NOISY = 2.0  # times the noise of training
+LEAST_F1 = 0.5  # on held-out scenes, under which the target is hardly to be seen
+
+
+def estimate(run: Run, cleaned: Cleaned, setup: Setup, soil: Soil) -> DepthMap:
+    """Return the depth map of a cleaned survey. A committee that the user did not name is left in the result folder."""
+    samples = survey_noise(cleaned.grid)
+    noise = resolve_recipe(run.settings).noise_level(samples)
+    site = Site(SiteConditions(setup, soil, cleaned.grid.spacing, noise), samples)
+    checkpoint = load_checkpoint(run.settings.checkpoint or _cached_or_trained(run, site), "bescoby")
+    trained = BescobyCommittee.from_checkpoint(checkpoint).conditions
+    with run.progress("networks") as progress:
+        result = predict_bescoby(checkpoint, cleaned.grid, setup, soil, run.settings.device, progress)
+    assume_contrast(run, trained)
+    _record(run, checkpoint)
+    if noise > TOO_NOISY * trained.noise:
+        run.warn(
+            f"The survey's quiet ground varies by {noise:.2g} nT, but the committee was trained on {trained.noise:.2g} "
+            "nT. It will take noise for features. Leave out checkpoint= to train one on this survey's own noise."
+        )
+    return result
+
+
+def _record(run: Run, checkpoint: Checkpoint) -> None:
+    if checkpoint.path:
+        run.used_checkpoint(checkpoint.path)
+    run.results["committee"] = checkpoint.training
+    f1 = checkpoint.training.get("held_out", {}).get("f1")
+    if f1 is not None and f1 < LEAST_F1:
+        run.warn(
+            f"Even on modelled scenes this committee finds features poorly (F1 {f1:.2f}): the target may be too faint "
+            "for the noise and the spacing. Check soil.contrast, and take blank ground as unknown, not as empty."
+        )
+
+
+def _cached_or_trained(run: Run, site: Site) -> Path:
+    """Return a committee for the site, as a file in the result folder."""
+    settings, conditions = run.settings, site.conditions
+    # The field drifts from day to day and the noise is an estimate, so they are matched by tolerance, not by name.
+    parts = (settings.model, settings.data, conditions.soil, conditions.setup.sensor)
+    folder = cache_folder("bescoby") / fingerprint([__version__, settings.seed, *map(dataclasses.asdict, parts)])
+    folder.mkdir(exist_ok=True)
+    lock = FileLock(folder / "lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        run.say("Waiting for another run that is training a like committee.")
+        lock.acquire()
+    try:
+        path = next((path for path in sorted(folder.glob("[!.]*.safetensors")) if _fits(run, path, conditions)), None)
+        run.results["trained_on_the_spot"] = path is None
+        if path is None:
+            run.say("Training a committee for this survey's conditions and noise. Later runs will reuse it.")
+            from magnn.commands.train_bescoby import train_for_site  # imports Lightning, which takes seconds
+
+            path = folder / f"{fingerprint(conditions.to_dict())}.safetensors"
+            train_for_site(run, site).save(path)
+        else:
+            run.say(f"Using the committee trained earlier for these conditions: {path}")
+        return shutil.copyfile(path, run.folder / FILE_NAME)
+    finally:
+        lock.release()
+
+
+def _fits(run: Run, path: Path, survey: SiteConditions) -> bool:
+    try:
+        trained = BescobyCommittee.from_checkpoint(load_checkpoint(path)).conditions
+    except InputError:
+        run.warn(f"The cached committee {path} was damaged, and has been removed.")
+        path.unlink()
+        return False
+    return not trained.differences(survey) and math.isclose(trained.noise, survey.noise, rel_tol=SAME_NOISE)
