@@ -158,7 +158,7 @@ def _refusal(path: Path) -> str:
     if path.suffix.lower() == _PROJECT:
         return f"{path} is an EKKO_Project archive, which magnn cannot read. Export its lines as .DT1 and .HD files."
     if path.suffix.lower() in _SIDECARS:
-        return f"{path} only describes a line, and its data file (.DT1, .rd3, .rd7 or .DZT) is not beside it. Copy it there."
+        return f"{path} only describes a line. Copy its data file (.DT1, .rd3, .rd7 or .DZT) to the same folder."
     return f"{path} is not a radar file by its name. {_FORMATS}"
 
 

@@ -1,0 +1,142 @@
+"""`magnn radar`: radar lines to a reflectivity cube, depth slices and a volume."""
+
+import math
+from collections.abc import Sequence
+
+import pyproj
+
+from magnn.commands.radar_reading import open_lines
+from magnn.commands.run import Run
+from magnn.errors import InputError, require
+from magnn.formats.radar_line import RadarLine
+from magnn.formats.reflectivity import open_cube
+from magnn.radar.cube import CubeResult, make_cube, velocity_of
+from magnn.radar.layout import Layout
+from magnn.radar.method import Method
+from magnn.radar.slices import slice_starts, usual_thickness, write_slices, write_volume
+from magnn.settings.radar import RadarSolverSettings
+
+_USUAL_VELOCITY = 0.1  # m/ns
+
+
+def execute(run: Run) -> None:
+    """Read, prepare and deconvolve the lines, and write the cube in its three forms."""
+    settings, path = run.settings, run.folder / "reflectivity.h5"
+    method, thickness = _method(settings.solver), settings.radar.slice_thickness
+    require(thickness is None or thickness > 0, f"radar.slice_thickness={thickness} must be metres above 0.")
+    with run.timed("reading"):
+        lines = open_lines(run.paths, settings)
+    layout, velocity = _layout(run, len(lines)), _velocity(run, lines)
+    with run.progress("deconvolving") as progress:
+        result = make_cube(
+            lines,
+            path,
+            layout,
+            method,
+            velocity=velocity,
+            clean=settings.clean,
+            time_zero=settings.radar.time_zero,
+            device=settings.device,
+            progress=progress,
+        )
+    for file in dict.fromkeys(file for line in result.lines for file in line.files):
+        run.used_input(file)
+    thickness = thickness or usual_thickness(result.axes, result.period)
+    _record(run, method, result, thickness)
+    with open_cube(path) as cube, run.timed("writing"):
+        write_slices(cube, run.folder / "slices", thickness)
+        write_volume(cube, run.folder / "reflectivity.vti")
+
+
+def _method(given: RadarSolverSettings) -> Method:
+    require(given.taps == "auto" or isinstance(given.taps, int), f"solver.taps={given.taps} must be whole, or auto.")
+    require(
+        given.damping == "auto" or not isinstance(given.damping, str),
+        f"solver.damping={given.damping} must be a number, such as 0.01, or auto.",
+    )
+    taps = None if isinstance(given.taps, str) else given.taps
+    damping = None if isinstance(given.damping, str) else given.damping
+    return Method(given.name, taps, damping, given.scope, given.iterations, given.exponent)
+
+
+def _layout(run: Run, lines: int) -> Layout:
+    survey, radar = run.settings.survey, run.settings.radar
+    spacing = Layout.line_spacing if survey.line_spacing is None else survey.line_spacing
+    if lines > 1 and survey.line_spacing is None:
+        run.assume(f"the lines are {spacing:g} m apart, which their files do not say (survey.line_spacing).")
+    if lines > 1 and not any(word.startswith(("radar.zigzag=", "radar.direction=")) for word in run.overrides):
+        run.assume("the lines were all walked along +x, unless their headers say not (radar.direction, radar.zigzag).")
+    local = Layout(spacing, radar.direction, radar.zigzag, tuple(radar.origin))
+    if survey.crs is None:
+        return local
+    return Layout(spacing, radar.direction, radar.zigzag, local.origin, survey.crs, _rotation(run, survey.crs))
+
+
+def _rotation(run: Run, name: str) -> float:
+    """The angle of the grid's +y axis from the y axis of its CRS."""
+    try:
+        crs = pyproj.CRS.from_user_input(name)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"survey.crs={name} is no known CRS. Give one such as EPSG:27700.") from error
+    require(
+        crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1,
+        f"survey.crs={name} is not a map projection in metres. Give one that is, such as the site's UTM zone.",
+    )
+    x, y = run.settings.radar.origin
+    require(x or y, "survey.crs needs radar.origin=[E,N], the coordinates of the grid's corner.")
+    if run.settings.survey.azimuth is None:
+        run.assume("the grid's +y axis points to the north of its CRS (survey.azimuth).")
+        return 0.0
+    projection = pyproj.Proj(crs)
+    convergence = projection.get_factors(*projection(x, y, inverse=True)).meridian_convergence
+    require(math.isfinite(convergence), f"radar.origin=[{x:g},{y:g}] lies outside survey.crs={name}. Check both.")
+    return run.settings.survey.azimuth - convergence
+
+
+def _velocity(run: Run, lines: Sequence[RadarLine]) -> float:
+    given, stored = run.settings.radar, lines[0].permittivity
+    require(None in (given.velocity, given.permittivity), "Give radar.velocity or radar.permittivity, not both.")
+    if given.velocity is not None:
+        return given.velocity
+    if given.permittivity is not None:
+        return velocity_of(given.permittivity)
+    velocity = velocity_of(stored) if stored else _USUAL_VELOCITY
+    source = f"from the permittivity of {stored:g} in the header" if stored else "as in moist soil"
+    run.assume(f"the pulse travels at {velocity:.3g} m/ns, {source}. Depths scale with it (radar.velocity).")
+    return velocity
+
+
+def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> None:
+    axes, solver, frequency = result.axes, result.solver, 1000 / result.period
+    slices = len(slice_starts(axes, thickness))
+    if run.settings.radar.time_zero is None:
+        picked = "time_zero" in result.preparation.steps and result.preparation.direct_wave is not None
+        where = f"the direct wave, {axes.time_zero:.3g} ns into each trace" if picked else "the first sample"
+        run.assume(f"the ground surface is at {where} (radar.time_zero).")
+    if method.taps is None:
+        run.assume(f"the filter has {solver.taps} taps, to span echoes of {frequency:.0f} MHz (solver.taps).")
+    if method.damping is None:
+        run.assume(f"its damping is {solver.damping:g}, from the noise in the echoes' spectrum (solver.damping).")
+    summary = [
+        f"The cube holds {axes.lines} × {axes.traces} traces of {axes.samples} samples, down to {axes.depth[-1]:.3g} m, "
+        f"in {slices} slices {thickness:g} m thick.",
+        f"Deconvolution ({method.solver}, one filter a {method.scope}) took the {solver.norm_name} from "
+        f"{result.norm_before:.3g} to {result.norm_after:.3g}. Higher is sharper.",
+    ]
+    run.results.update(
+        summary=summary,
+        lines=[line.name for line in result.lines],
+        shape=[axes.lines, axes.traces, axes.samples],
+        steps=result.preparation.steps,
+        velocity=axes.velocity,
+        time_zero=axes.time_zero,
+        frequency=frequency,
+        slice_thickness=thickness,
+        taps=solver.taps,
+        damping=solver.damping,
+        norm=solver.norm_name,
+        norm_before=result.norm_before,
+        norm_after=result.norm_after,
+    )
+    for sentence in summary:
+        run.say(sentence)

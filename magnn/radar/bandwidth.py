@@ -1,0 +1,54 @@
+"""What the traces' own spectrum says: the pulse's period, and a filter length and damping to suit it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from magnn.survey.grid import Array
+
+ARRIVAL = 0.6
+"""A pulse arrives when it first reaches this share of its peak. That is above a Ricker pulse's side lobes."""
+
+_PERIODS = 2.0  # length of the filter
+_DEPTH = 1e-3  # the spectrum is whitened down to this share of its peak, and no further
+
+
+@dataclass(frozen=True)
+class Band:
+    """The pulse's `period` in samples, and the `peak` and noise `floor` of the power spectrum over its mean."""
+
+    period: float
+    peak: float
+    floor: float
+
+    def taps(self, samples: int) -> int:
+        """Return an odd filter length that spans the pulse, for traces of so many samples."""
+        return int(min(max(_PERIODS * self.period, 11), samples // 4, 255)) | 1
+
+    def damping(self) -> float:
+        """Return the damping that stops the filter from raising frequencies that hold only noise."""
+        return float(f"{self.floor + _DEPTH * self.peak:.2g}")
+
+
+def measure_band(traces: Array, usable: Array | None = None) -> Band:
+    """Return the band of traces (trace, sample), from their `usable` samples."""
+    samples = traces.shape[1]
+    weight = np.ones_like(traces) if usable is None else usable.astype(traces.dtype)
+    mean = (traces * weight).sum(1, keepdims=True) / np.maximum(weight.sum(1, keepdims=True), 1)
+    # Soft edges keep the ends of the usable stretches from leaking over the noise floor.
+    soft = max(3, samples // 64) | 1
+    weight = ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, soft, mode="constant"), soft, mode="constant")
+    size = float(np.abs(traces - mean).max()) or 1.0
+    power = (np.abs(fft.rfft((traces - mean) * weight / size)) ** 2).mean(0, dtype=float)
+    if not power.any():
+        return Band(8.0, 1.0, 1.0)
+    power = ndimage.gaussian_filter1d(power / power.mean(), 1.5, mode="mirror")
+    floor = float(np.percentile(power, 25))
+    # A mild tilt, under which neither the slow drift called wow nor a hum at high frequency passes for the pulse.
+    frequency = fft.rfftfreq(samples)
+    tilted = np.maximum(power - 2 * floor, 0) * np.sqrt(frequency)
+    bands, _ = ndimage.label(tilted >= tilted.max() / 3)
+    strong = tilted * (bands == bands[tilted.argmax()]) if tilted.any() else power
+    period = strong.sum() / (strong * frequency).sum()
+    return Band(float(min(period, samples / 4)), float(power[frequency >= 0.5 / period].max()), floor)

@@ -1,0 +1,115 @@
+"""Minimum-entropy deconvolution: the filter that makes traces spikiest, found with no knowledge of the pulse."""
+
+import math
+from abc import ABC, abstractmethod
+
+import torch
+from torch import Tensor, nn
+
+from magnn.errors import require
+from magnn.radar.filters import Filter, settle
+from magnn.radar.windows import TINY, Windows
+
+_BATCH = 2**16  # samples of small groups that are designed together, which keeps the iterations in the cache
+
+
+class MinimumEntropy(nn.Module, ABC):
+    """Maps traces (..., trace, sample) to reflectivity of the same shape, differentiably.
+
+    The traces along the last axis but one share a filter: pass (line, trace, sample) for a filter a line,
+    `flatten(0, 1)` of it for one filter, or `unsqueeze(-2)` for a filter a trace. `damping` is a share of the zero-lag
+    autocorrelation, and may be a `Parameter`. `usable`, shaped like the traces, marks the samples to design on.
+    """
+
+    norm_name: str
+
+    def __init__(self, taps: int, damping: float | Tensor, balance: bool = True) -> None:
+        super().__init__()
+        require(0 <= damping < math.inf, f"solver.damping={damping} must be 0 or more, such as 0.01, or auto.")
+        self.taps, self.damping, self.balance = taps, damping, balance
+
+    def forward(self, traces: Tensor, usable: Tensor | None = None) -> Tensor:
+        """Return the traces under their own filters."""
+        return self.design(traces, usable)(traces)
+
+    def design(self, traces: Tensor, usable: Tensor | None = None, like: Filter | None = None) -> Filter:
+        """Return the filters. With `like`, a single filter, they start from it and follow its sign and delay."""
+        *groups, count, samples = traces.shape
+        size = max(1, _BATCH // (count * samples))
+        batches = traces.reshape(-1, count, samples).split(size)
+        masks = [None] * len(batches) if usable is None else usable.reshape(-1, count, samples).split(size)
+        found = []
+        for batch, mask in zip(batches, masks, strict=True):
+            windows = Windows(batch, self.taps, self.damping, mask, self.balance)
+            start = None if like is None else like.weights.expand(len(batch), -1)
+            found.append(settle(windows, self.maximize(windows, start), like))
+        weights, delay = torch.cat([part.weights for part in found]), torch.cat([part.delay for part in found])
+        return Filter(weights.reshape(*groups, self.taps), delay.reshape(groups))
+
+    @abstractmethod
+    def maximize(self, windows: Windows, start: Tensor | None = None) -> Tensor:
+        """Return the weights (group, tap) that maximize the norm, with any sign and delay."""
+
+    @abstractmethod
+    def norm(self, values: Tensor) -> Tensor:
+        """Return the norm along the last axis. A lone spike scores 1, and nothing scores more."""
+
+
+class Cabrelli(MinimumEntropy):
+    """Cabrelli's D norm, max|y| / ‖y‖, whose global maximum needs no iteration. One window sets the filter."""
+
+    norm_name = "D norm"
+
+    def __init__(self, taps: int, damping: float | Tensor) -> None:
+        super().__init__(taps, damping, balance=False)
+
+    def maximize(self, windows: Windows, start: Tensor | None = None) -> Tensor:
+        return windows.solve(windows.rarest())
+
+    def norm(self, values: Tensor) -> Tensor:
+        return _unit(values).abs().amax(-1)
+
+
+class Gray(MinimumEntropy):
+    """Gray's variable norm, Σ|y|^α / (Σy²)^(α/2), by unrolled iterations of f ← R⁻¹Xᵀ sign(y)|y|^(α−1).
+
+    Each iteration raises the damped norm, towards a local maximum. A lower exponent α heeds weaker reflectors.
+    """
+
+    norm_name = "variable norm"
+
+    def __init__(
+        self, taps: int, damping: float | Tensor, iterations: int = 30, exponent: float = 3.0, balance: bool = True
+    ) -> None:
+        super().__init__(taps, damping, balance)
+        require(iterations >= 1, f"solver.iterations={iterations} must be 1 or more.")
+        require(2 < exponent <= 8, f"solver.exponent={exponent} must be above 2 and at most 8. 4 is the varimax.")
+        self.iterations, self.exponent = iterations, exponent
+
+    def maximize(self, windows: Windows, start: Tensor | None = None) -> Tensor:
+        weights = windows.solve(windows.rarest()) if start is None else start
+        for _ in range(self.iterations):
+            pulls = [windows.correlate(self._sharpen(windows.outputs(weights, part)), part) for part in windows.parts()]
+            weights = windows.solve(torch.stack(pulls).sum(0) / windows.count[:, None])
+        return weights
+
+    def norm(self, values: Tensor) -> Tensor:
+        return (_unit(values).abs() ** self.exponent).sum(-1)
+
+    def _sharpen(self, outputs: Tensor) -> Tensor:
+        if self.exponent == 4:
+            return outputs**3
+        return outputs * (outputs.abs() + TINY) ** (self.exponent - 2)
+
+
+class Wiggins(Gray):
+    """Wiggins' varimax, Σy⁴ / (Σy²)², which is the variable norm with an exponent of 4."""
+
+    norm_name = "varimax"
+
+    def __init__(self, taps: int, damping: float | Tensor, iterations: int = 30, balance: bool = True) -> None:
+        super().__init__(taps, damping, iterations, 4.0, balance)
+
+
+def _unit(values: Tensor) -> Tensor:
+    return values * (values.square().sum(-1, keepdim=True) + TINY).rsqrt()
