@@ -23,7 +23,7 @@ UNEVENNESS = 0.05  # m either way
 
 
 def depth_model(rng: Random, top: float) -> Scene:
-    """Return a training model: walls 1.4 to 1.7 m thick at depth `top`, with corners, a doorway, steps and a pilaster."""
+    """Return a training model: walls 1.4 to 1.7 m thick at depth `top`, with a doorway, a step and a pilaster."""
     plan = _plan(MODEL_SIZE)
     plan.bar(2 + 1.25j, 2 + 8.5j, 1.5, top)
     plan.bar(2 + 7.8j, 5 + 7.8j, 1.4, top)

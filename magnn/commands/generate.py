@@ -54,7 +54,8 @@ def resolve_site(run: Run) -> Site:
         if not {"data.spacing", "data.white", "data.topsoil"} <= {word.partition("=")[0] for word in run.overrides}:
             run.assume(
                 f"readings lie {spacing[0]:g} × {spacing[1]:g} m apart (data.spacing), with {data.white:g} nT of white "
-                f"noise (data.white) and {data.topsoil:g} nT from the topsoil (data.topsoil). Name a survey to copy its own."
+                f"noise (data.white) and {data.topsoil:g} nT from the topsoil (data.topsoil). "
+                "Name a survey to copy its own."
             )
     if run.settings.data.kind != "paper":
         assume_contrast(run, site.conditions)

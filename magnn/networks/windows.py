@@ -28,7 +28,11 @@ class WindowFeatures(nn.Module):
         if self.moments is not None:
             readings = reduce_to_pole(readings, setup, self.spacing)
         half = self.window // 2 * SUBDIVISION
-        return nn.functional.pad(readings.unsqueeze(0), (half,) * 4, mode="replicate").squeeze(0)
+        padded = nn.functional.pad(readings.unsqueeze(0), (half + 1,) * 4, mode="replicate")
+        # A window skips every other cell. Weights of 1, 2, 1 let the skipped ones count, or noise shows as a chequer.
+        for _ in range(2):
+            padded = nn.functional.avg_pool2d(padded, 2, stride=1)
+        return padded.squeeze(0)
 
     def forward(self, prepared: Tensor, cells: Tensor) -> Tensor:
         """Return (features, cells). `cells` are flat indices into the map as it was before `prepare`."""
