@@ -45,6 +45,10 @@ class Run:
     timings: dict[str, float] = dataclasses.field(default_factory=dict)
     tables: dict[str, Sequence[Row]] = dataclasses.field(default_factory=dict)
 
+    def typed(self, key: str) -> bool:
+        """Whether the user gave this setting, rather than leaving it at its default."""
+        return any(word.lstrip("+").startswith(f"{key}=") for word in self.overrides)
+
     def say(self, text: str) -> None:
         """Print a line."""
         write_line(sys.stdout, text)
