@@ -9,7 +9,9 @@ from magnn.formats.qgis_style import write_polygon_style
 from magnn.formats.section_table import write_sections
 from magnn.formats.tables import markdown_table, write_csv
 from magnn.report.contents import FEATURES, SECTIONS, read_contents, read_layer, write_layer
+from magnn.report.figures import write_figures
 from magnn.report.layers import Layer, make_layer
+from magnn.report.page import write_page
 from magnn.surfaces.features import find_features
 from magnn.surfaces.sections import cut_sections, lines_across
 from magnn.survey import DepthMap, Grid
@@ -58,9 +60,6 @@ def publish_report(run: Run, template: str = "page.html", context: Mapping[str, 
     """
     if not run.settings.report.enabled:
         return
-    from magnn.report.figures import write_figures  # matplotlib takes a while to load
-    from magnn.report.page import write_page
-
     with run.timed("report"):
         contents = read_contents(run.folder, run.record())
         write_page(contents, template, context or {})  # first, since it takes in the figures that are there

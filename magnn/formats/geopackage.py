@@ -56,5 +56,5 @@ def read_features(path: Path, most: int | None = None) -> list[Feature]:
 
 def feature_row(feature: Feature) -> dict[str, object]:
     """Return a feature's attributes for a table, with None for a measure that the method does not give."""
-    values = {name: getattr(feature, name) for name in COLUMNS}
-    return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in values.items()}
+    row = {name: getattr(feature, name) for name in COLUMNS}
+    return row | {name: None for name in ("sigma", "confidence") if math.isnan(row[name])}

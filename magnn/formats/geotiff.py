@@ -59,28 +59,39 @@ def write_geotiff(
         "zlevel": 1,
         "bigtiff": "if_safer",
     }
-    try:
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, ZLEVEL_OVERVIEW=1, GDAL_TIFF_OVR_BLOCKSIZE=_BLOCK):
+    upright = grid.values[::-1]
+    strips = [Window(0, top, columns, min(_BLOCK, rows - top)) for top in range(0, rows, _BLOCK)]
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, ZLEVEL_OVERVIEW=1, GDAL_TIFF_OVR_BLOCKSIZE=_BLOCK):
+        try:
             with rasterio.open(path, "w", "GTiff", columns, rows, 1, **profile) as raster:
                 raster.units, raster.descriptions = (units,), (description,)
                 raster.update_tags(**(tags or {}))
-                for top in range(0, rows, _BLOCK):
-                    strip = grid.values[::-1][top : top + _BLOCK]
-                    raster.write(strip, 1, window=Window(0, top, columns, len(strip)))
+                for strip in strips:
+                    raster.write(upright[strip.toslices()], 1, window=strip)
                 raster.build_overviews(factors, Resampling.nearest if sparse else Resampling.average)
-            _read_through(path, len(factors))
-    except (RasterioError, CPLE_BaseError) as error:
+            # GDAL only logs the writes that fail while it empties its cache, so the file itself must show them.
+            with rasterio.open(path) as raster:
+                whole = len(raster.overviews(1)) == len(factors) and all(
+                    raster.read(1, window=strip).tobytes() == upright[strip.toslices()].tobytes() for strip in strips
+                )
+            whole = whole and all(_overview_is_whole(path, level) for level in range(len(factors)))
+        except (RasterioError, CPLE_BaseError):
+            whole = False
+    if not whole:
         path.unlink(missing_ok=True)
-        raise OSError(errno.EIO, f"{path.name} could not be written whole; the disk may be full") from error
+        raise OSError(errno.EIO, f"{path.name} could not be written whole; the disk may be full")
 
 
-def _read_through(path: Path, overviews: int) -> None:
-    """Raise unless every block is there and inflates. GDAL only logs the writes that fail while it closes a file."""
-    for level in (None, *range(overviews)):
-        with rasterio.open(path, **({} if level is None else {"overview_level": level})) as raster:
-            for (row, column), window in raster.block_windows(1):
-                raster.block_size(1, row, column)  # raises for a block never written, which would read as nodata
-                raster.read(1, window=window)
+def _overview_is_whole(path: Path, level: int) -> bool:
+    length = path.stat().st_size
+    with rasterio.open(path, overview_level=level) as raster:
+        for (row, column), _ in raster.block_windows(1):
+            start, size = (
+                raster.get_tag_item(f"BLOCK_{part}_{column}_{row}", "TIFF", 1) for part in ("OFFSET", "SIZE")
+            )
+            if not (start and size and int(start) + int(size) <= length):
+                return False
+    return True
 
 
 def read_preview(path: Path, most_cells: int) -> Preview:

@@ -4,73 +4,139 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from affine import Affine
+from PIL import Image
 
-from magnn.report.charts import save_figure
+from magnn.report import sheet as ink
 from magnn.report.contents import Contents
-from magnn.report.maps import INK, WIDTH, map_figure
+from magnn.report.layers import ARROW, Layer
+from magnn.report.sheet import WIDTH, Box, Sheet, number, round_down
 from magnn.surfaces.sections import Section
-from magnn.survey import Soil
+from magnn.survey import Array, Soil
 
 _PRINTED_MAPS = ("readings", "cleaned", "depth", "sigma", "residual", "magnetization")
 _SECTIONS_A_SHEET = 6
-_DPI = 300
+_LEFT, _RIGHT, _ABOVE, _BELOW = 210, 80, 120, 290  # margins of a map, pixels
+_TALLEST = 2250
+_PALE = (ink.WHITE, ink.WHITE * 2 // 3)
 
 
 def write_figures(contents: Contents) -> None:
     """Write the main maps, and the sections that the user named or else those of the largest features."""
-    folder, named = contents.folder / "figures", contents.sections_are_named
+    folder, named, layers = contents.folder / "figures", contents.sections_are_named, contents.layers
     sections = contents.sections if named else contents.sections[:_SECTIONS_A_SHEET]
-    for name in _PRINTED_MAPS:
-        if layer := contents.layers.get(name):
-            ground = contents.layers.get("cleaned") or contents.layers.get("surface") if name == "depth" else None
-            figure = map_figure(layer, contents.north, ground)
-            if name == "depth":
-                _mark_sections(figure.axes[0], sections)
-            save_figure(figure, folder / f"{name}.png", _DPI)
-    for sheet, first in enumerate(range(0, len(sections), _SECTIONS_A_SHEET), 1):
-        figure = sections_figure(sections[first : first + _SECTIONS_A_SHEET], contents.soil, named)
-        save_figure(figure, folder / ("sections.png" if sheet == 1 else f"sections-{sheet}.png"), _DPI)
+    for name in filter(layers.__contains__, _PRINTED_MAPS):
+        extras = (layers.get("cleaned") or layers.get("surface"), sections) if name == "depth" else (None, [])
+        _map_sheet(layers[name], contents.north, *extras).save(folder / f"{name}.png")
+    for count, first in enumerate(range(0, len(sections), _SECTIONS_A_SHEET), 1):
+        sheet = _section_sheet(sections[first : first + _SECTIONS_A_SHEET], contents.soil, named)
+        sheet.save(folder / ("sections.png" if count == 1 else f"sections-{count}.png"))
 
 
-def _mark_sections(axes: Axes, sections: Sequence[Section]) -> None:
-    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0.4}
-    for section in sections:
-        axes.plot(section.x, section.y, color=INK, linewidth=0.8)
+def _map_sheet(layer: Layer, north: tuple[float, str] | None, ground: Layer | None, lines: Sequence[Section]) -> Sheet:
+    """A map in its true coordinates, over a pale copy of `ground`, with the lines of sections."""
+    west, south, east, top = layer.grid.bounds
+    scale = min((WIDTH - _LEFT - _RIGHT) / (east - west), _TALLEST / (top - south))  # pixels a metre
+    size = math.ceil((east - west) * scale - 1e-6), math.ceil((top - south) * scale - 1e-6)
+    to_pixels = Affine.scale(scale, -scale) @ Affine.translation(-west, -top)
+    plan = Sheet(size[1])
+    plan.draw.rectangle((0, 0, *size), ink.UNSURVEYED)
+    if ground:
+        _paint(plan, ground, _PALE if ground.units == "nT" else (ink.WHITE, ink.WHITE), to_pixels, size)
+    _paint(plan, layer, ink.RAMP, to_pixels, size)
+    for section in lines:
+        plan.line(zip(*(to_pixels @ (section.x, section.y)), strict=True))
+    for section in lines:
         start = np.flatnonzero(np.isfinite(section.surface))[0]
-        axes.text(section.x[start], section.y[start], section.name, size=6, ha="center", va="center", bbox=box)
+        x, y = to_pixels @ (section.x[start], section.y[start])
+        plan.label((min(max(x, 30), size[0] - 30), min(max(y, 25), size[1] - 25)), section.name)
+
+    sheet = Sheet(_ABOVE + size[1] + _BELOW, layer.colours)
+    sheet.image.paste(plan.image.crop((0, 0, *size)), (_LEFT, _ABOVE))
+    counts = max(size[0] // 240, 1), max(size[1] // 200, 1)
+    sheet.frame((_LEFT, _ABOVE, _LEFT + size[0], _ABOVE + size[1]), (west, east), (top, south), counts)
+    sheet.text((_LEFT, _ABOVE - 40), layer.title, "ls", 11, bold=True)
+    row = _ABOVE + size[1] + 140
+    _colour_bar(sheet, layer, row)
+    _scale_bar(sheet, scale, row)
+    _north_arrow(sheet, north, row)
+    return sheet
 
 
-def sections_figure(sections: Sequence[Section], soil: Soil, named: bool) -> Figure:
-    """Draw sections on one scale of depth: the ground, the buried surface, and the feature with one sigma."""
+def _paint(sheet: Sheet, layer: Layer, codes: tuple[int, int], to_pixels: Affine, size: tuple[int, int]) -> None:
+    low, high = layer.limits
+    shades = ((layer.grid.values - low) / (high - low)).clip(0, 1) * (codes[1] - codes[0]) + (codes[0] + 0.5)
+    cells = Image.fromarray(np.fmax(shades, 0).astype(np.uint8))  # a hole becomes 0, which no cell is
+    to_cells = Affine.translation(0.5, 0.5) @ ~(to_pixels @ layer.grid.transform)
+    picture = cells.transform(size, Image.Transform.AFFINE, tuple(to_cells)[:6])
+    sheet.image.paste(picture, (0, 0), picture.point([0] + [255] * 255, "1"))
+
+
+def _colour_bar(sheet: Sheet, layer: Layer, row: int) -> None:
+    length = 600
+    ramp = np.linspace(*ink.RAMP, length).round().astype(np.uint8)
+    sheet.image.paste(Image.fromarray(np.tile(ramp, (34, 1))), (_LEFT, row))
+    sheet.draw.rectangle((_LEFT, row, _LEFT + length, row + 34), None, ink.BLACK, 2)
+    for share, value in zip((0, 0.5, 1), np.linspace(*layer.limits, 3), strict=True):
+        units = f" {layer.units}" if share == 1 else ""
+        sheet.text((_LEFT + share * length, row + 46), number(round(value, 12)) + units, "ma")
+
+
+def _scale_bar(sheet: Sheet, scale: float, row: int) -> None:
+    left, metres = 1020, round_down(500 / scale)
+    length = metres * scale
+    sheet.draw.rectangle((left, row + 16, left + length, row + 34), ink.WHITE, ink.BLACK, 2)
+    sheet.draw.rectangle((left, row + 16, left + length / 2, row + 34), ink.BLACK)
+    sheet.text((left, row + 46), "0", "ma")
+    sheet.text((left + length, row + 46), f"{number(metres)} m", "ma")
+
+
+def _north_arrow(sheet: Sheet, north: tuple[float, str] | None, row: int) -> None:
+    x = WIDTH - _RIGHT - 70
+    if north is None:
+        sheet.text((x, row + 10), "north", "ma")
+        sheet.text((x, row + 46), "not given", "ma")
+        return
+    turn = Affine.translation(x, row + 10) @ Affine.scale(58, -58) @ Affine.rotation(-north[0])
+    sheet.draw.polygon([turn @ corner for corner in ARROW], ink.BLACK)
+    sheet.text((x, row + 78), north[1], "ma", bold=True)
+
+
+def _section_sheet(sections: Sequence[Section], soil: Soil, named: bool) -> Sheet:
+    """Sections on one scale of depth."""
     columns = 1 if named or len(sections) == 1 else 2
-    height = 1.45 * math.ceil(len(sections) / columns) + 0.45
-    figure = Figure(figsize=(WIDTH, height))
+    pitch, height = (WIDTH - 70) // columns, 450
+    sheet = Sheet(height * math.ceil(len(sections) / columns) + 110)
     ends = [values for each in sections for values in (each.surface, each.depth + np.nan_to_num(each.sigma))]
     bottom = 1.15 * max(np.nanmax(np.concatenate(ends)), soil.level, 0.1)
     for at, section in enumerate(sections):
-        row, column = divmod(at, columns)
-        box = (0.09 + column * 0.47, 1 - 1.45 * (row + 0.85) / height, 0.87 if columns == 1 else 0.40, 0.95 / height)
-        axes = figure.add_axes(box, xlim=(0, section.distance[-1]), ylim=(bottom, 0))
-        _draw_section(axes, section, soil, bottom)
-        title = f"Section {section.name}" if named else f"Feature {section.name}"
-        axes.text(0, 1.06, title, transform=axes.transAxes, size=8, weight="bold", color=INK)
-    key = "Metres along the line from its label on the plan, and metres below ground."
-    key += " The band is one sigma." if any(np.isfinite(section.sigma).any() for section in sections) else ""
-    figure.text(0.09, 0.2 / height, key, size=7, color=INK)
-    return figure
+        left, top = 130 + pitch * (at % columns), 90 + height * (at // columns)
+        sheet.text((left, top - 20), f"{'Section' if named else 'Feature'} {section.name}", "ls", 8, bold=True)
+        _draw_section(sheet, (left, top, left + pitch - 130, top + 290), section, soil, bottom)
+    key = "Metres from the line's label on the plan, and metres below ground."
+    key += " The blue band is one sigma to either side." if any(np.isfinite(s.sigma).any() for s in sections) else ""
+    sheet.text((130, sheet.image.height - 55), key, "lm")
+    return sheet
 
 
-def _draw_section(axes: Axes, section: Section, soil: Soil, bottom: float) -> None:
-    distance, walls = section.distance, soil.target == "walls"
-    axes.fill_between(distance, 0, bottom, np.isfinite(section.surface), color="#efe6d3", linewidth=0)
-    axes.fill_between(distance, section.surface, bottom, color="#cdb994", linewidth=0)
-    axes.fill_between(distance, section.depth, soil.level, color="#8d8a86" if walls else "#7a5636", linewidth=0)
-    spread = section.depth - section.sigma, section.depth + section.sigma
-    axes.fill_between(distance, *spread, color="#2268aa", alpha=0.3, linewidth=0)
-    axes.plot(distance, section.surface, color=INK, linewidth=0.7)
-    axes.tick_params(labelsize=7, length=2.5, colors=INK)
-    for axis, most in ((axes.xaxis, 5), (axes.yaxis, 4)):
-        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+def _draw_section(sheet: Sheet, box: Box, section: Section, soil: Soil, bottom: float) -> None:
+    length = max(section.distance[-1], 0.01)
+    xs = box[0] + (box[2] - box[0]) * section.distance / length
+
+    def runs(depths: Array) -> list[list[ink.Point]]:
+        """The unbroken stretches of a profile, in pixels."""
+        ys = box[1] + (box[3] - box[1]) * (depths / bottom).clip(0, 1)
+        edges = np.flatnonzero(np.diff(np.isfinite(ys), prepend=False, append=False)).reshape(-1, 2)
+        return [list(zip(xs[start:stop], ys[start:stop], strict=True)) for start, stop in edges]
+
+    def fill(upper: Array, lower: Array | float, colour: int) -> None:
+        for above, below in zip(runs(upper), runs(lower + 0 * upper), strict=True):
+            sheet.draw.polygon(above + below[::-1], colour, colour)
+
+    fill(0 * section.surface, bottom, ink.TOPSOIL)
+    fill(section.surface, bottom, ink.SUBSOIL)
+    fill(section.depth, soil.level, ink.STONE if soil.target == "walls" else ink.FILL)
+    fill(section.depth - section.sigma, section.depth + section.sigma, ink.BAND)
+    for points in runs(section.surface):
+        sheet.line(points)
+    sheet.frame(box, (0, length), (0, bottom), (round(box[2] - box[0]) // 110, 5))

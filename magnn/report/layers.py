@@ -12,6 +12,7 @@ DEPTH = ("#fbd741", "#f58b2c", "#d8456c", "#8e2a9c", "#262b7d")
 DOUBT = ("#f3f7e8", "#a9d9b8", "#4bb0c0", "#2268aa", "#0b2559")
 CHANCE = ("#ffffff", "#cfe3b4", "#6aae6b", "#0f4d32")
 SIGNED = ("#1f5c99", "#8bbad9", "#fbfaf7", "#e69a78", "#9c2220")
+ARROW = ((0.0, 1.0), (0.4, -0.9), (0.0, -0.5), (-0.4, -0.9))  # corners of a north arrow that points up
 
 
 @dataclass(frozen=True)

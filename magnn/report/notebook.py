@@ -1,14 +1,22 @@
-"""One call that draws a grid or a depth map."""
+"""One call that draws a grid or a depth map with matplotlib."""
 
 import io
 import math
 from dataclasses import replace
 
+from affine import Affine
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea, TextArea, VPacker
+from matplotlib.patches import Polygon
+from matplotlib.transforms import Affine2D
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from magnn.errors import require
-from magnn.report.layers import Layer, make_layer, north_arrow
-from magnn.report.maps import draw_map, map_size
+from magnn.report.layers import ARROW, Layer, make_layer, north_arrow
+from magnn.report.sheet import round_down
 from magnn.survey import DepthMap, Grid
 
 _MOST_CELLS = 4_000_000
@@ -37,20 +45,42 @@ def plot(
     true north, for the north arrow. `figure.axes[0]` is the map, in the grid's own coordinates.
     """
     require(isinstance(result, Grid | DepthMap), f"plot draws a Grid or a DepthMap, not a {type(result).__name__}.")
-    if isinstance(result, DepthMap):
-        panels = [(_layer("depth", result.depth, units, title), _layer("surface", result.surface))]
-        panels += [(_layer("sigma", result.sigma), panels[0][1])] if result.sigma else []
+    if isinstance(result, Grid):
+        layers = [make_layer(name, _thinned(result), units, title)]
     else:
-        panels = [(_layer(name, result, units, title), None)]  # type: ignore[list-item]
-    width, height = map_size(panels[0][0].grid.bounds)
-    figure = _NotebookFigure(figsize=(width * len(panels), height))
-    parts = figure.subfigures(1, len(panels), squeeze=False, wspace=0)[0]
-    for part, (layer, ground) in zip(parts, panels, strict=True):
-        draw_map(part, layer, north_arrow(layer.grid, azimuth), ground)
+        layers = [make_layer("depth", _thinned(result.depth), units, title)]
+        layers += [make_layer("sigma", _thinned(result.sigma))] if result.sigma else []
+    figure = _NotebookFigure(figsize=(6.5 * len(layers), 5.5), layout="compressed")
+    for axes, layer in zip(figure.subplots(1, len(layers), squeeze=False)[0], layers, strict=True):
+        if isinstance(result, DepthMap):  # surveyed ground with no feature is white
+            _show(axes, make_layer("surface", _thinned(result.surface)), ("white", "white"))
+        figure.colorbar(_show(axes, layer, layer.colours), label=layer.units, shrink=0.7)
+        west, south, east, north = layer.grid.bounds
+        axes.set(xlim=(west, east), ylim=(south, north), xlabel="x, m", ylabel="y, m", facecolor="#e9eef2")
+        axes.set_title(layer.title, parse_math=False)
+        axes.ticklabel_format(style="plain", useOffset=False)
+        metres = round_down((east - west) / 4)
+        axes.add_artist(AnchoredSizeBar(axes.transData, metres, f"{metres:g} m", "lower left", pad=0.4, sep=3))
+        if arrow := north_arrow(layer.grid, azimuth):
+            _add_arrow(axes, *arrow)
     return figure
 
 
-def _layer(name: str, grid: Grid, units: str | None = None, title: str | None = None) -> Layer:
+def _thinned(grid: Grid) -> Grid:
     stride = math.ceil(math.sqrt(grid.values.size / _MOST_CELLS))
     spacing = grid.spacing[0] * stride, grid.spacing[1] * stride
-    return make_layer(name, replace(grid, values=grid.values[::stride, ::stride], spacing=spacing), units, title)
+    return replace(grid, values=grid.values[::stride, ::stride], spacing=spacing)
+
+
+def _show(axes: Axes, layer: Layer, colours: tuple[str, ...]) -> AxesImage:
+    place = layer.grid.transform
+    placed = Affine2D.from_values(place.a, place.d, place.b, place.e, place.c, place.f) + axes.transData
+    shades = LinearSegmentedColormap.from_list(layer.name, colours)
+    return axes.imshow(layer.grid.values, shades, Normalize(*layer.limits), origin="lower", transform=placed, aspect=1)
+
+
+def _add_arrow(axes: Axes, degrees: float, label: str) -> None:
+    area, turn = DrawingArea(28, 28), Affine.translation(14, 14) @ Affine.rotation(-degrees) @ Affine.scale(13)
+    area.add_artist(Polygon([turn @ corner for corner in ARROW], color="black", linewidth=0))
+    box = VPacker(children=[area, TextArea(label)], align="center", pad=0, sep=2)
+    axes.add_artist(AnchoredOffsetbox("upper right", child=box, pad=0.3))

@@ -15,6 +15,7 @@ Line = Sequence[float]
 
 _DIRECTIONS = 12
 _LOOK = 4.0  # metres around a feature's point within which its run is judged
+_ELONGATED = 0.3  # 0 for a disc, and 1 for a thin line
 _REACH = 15.0  # metres: the most that a section follows a feature to either side
 _MARGIN = 1.5  # metres of ground shown beyond it
 _MOST_POINTS = 5000
@@ -65,8 +66,10 @@ def lines_across(result: DepthMap, features: Sequence[Feature]) -> dict[str, Lin
     rays = np.exp(2j * np.pi * np.arange(2 * _DIRECTIONS) / (2 * _DIRECTIONS))
     lengths = _run_lengths(result.depth, points[:, None], rays, _LOOK)
     chords = lengths[:, :_DIRECTIONS] + lengths[:, _DIRECTIONS:]
-    # Doubling the angles lets opposite directions add up. The result points to +x, or else to +y.
-    across = np.exp(0.5j * np.angle(-(chords**2 * rays[:_DIRECTIONS] ** 2).sum(1).round(9) + 0j))
+    # Doubling the angles lets opposite directions add up. A pit or a junction has no run: take its shortest chord.
+    run = (chords**2 * rays[:_DIRECTIONS] ** 2).sum(1)
+    elongated = abs(run) > _ELONGATED * (chords**2).sum(1)
+    across = np.where(elongated, np.exp(0.5j * np.angle(-run)), rays[chords.argmin(1)])
     sides = across[:, None] * np.array([-1, 1])
     step = min(result.depth.spacing)
     reach = _run_lengths(result.depth, points[:, None], sides, _REACH) + step * math.ceil(_MARGIN / step)
