@@ -1,1 +1,2 @@
 name: tv
+sparsity: 1.0

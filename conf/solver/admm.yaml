@@ -2,3 +2,4 @@ defaults:
   - _deconvolution
   - _self_
 name: admm
+iterations: 60

@@ -122,3 +122,10 @@ PRIORS: dict[str, type[Prior]] = {
     "tv": TotalVariation,
     "mgs": MinimumGradientSupport,
 }
+
+
+def make_prior(name: str, beta: float | None = None) -> Prior:
+    """Return a prior by its name. `beta` is for "tv" and "mgs", as a share of a typical edge's slope."""
+    require(name in PRIORS, f"prior={name} is unknown. Choose from: {', '.join(PRIORS)}.")
+    kind = PRIORS[name]
+    return kind(beta) if beta is not None and issubclass(kind, _EdgePreserving) else kind()

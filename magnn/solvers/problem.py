@@ -82,6 +82,20 @@ class Problem:
         self.noise = self._tensor(noise)
         self.anomaly = typical_anomaly(self.readings, self.weights) if anomaly is None else self._tensor(anomaly)
 
+    def with_operator(self, operator: Convolution) -> "Problem":
+        """Return the same readings and bounds under another operator."""
+        return Problem(
+            self.readings,
+            operator,
+            self.spacing,
+            self.noise,
+            weights=self.weights,
+            lower=self.lower,
+            upper=self.upper,
+            floating=self.floating,
+            anomaly=self.anomaly,
+        )
+
     def _tensor(self, value: float | Tensor) -> Tensor:
         return value.to(self.readings) if isinstance(value, Tensor) else self.readings.new_full((), value)
 

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from magnn.cleaning.noise import estimate_noise
 from magnn.errors import require
 from magnn.physics.layer import LayerOperator
 from magnn.solvers.problem import Bound, Problem, divide
@@ -15,6 +16,7 @@ from magnn.survey.tiles import Window
 
 CELLS_IN_DISTANCE = 6  # finer cells than this, between the sensor and the layer, add work and no detail
 REACH = 8.0  # a cell's field is cut off this many times as far away as the layer's middle
+_MODEL_ERROR = 0.005  # of a typical anomaly: even exact readings are not fitted more closely
 
 
 @dataclass(frozen=True)
@@ -52,31 +54,33 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """`values` in nT and their `weights`, both 0 in holes. `noise` and a typical `anomaly` are in nT."""
+    """`values` in nT and their `weights`, both 0 in holes. `noise`, a typical `anomaly` and the `level` taken off are in nT."""
 
     values: Tensor
     weights: Tensor
     spacing: tuple[float, float]
     noise: float
     anomaly: float
+    level: float = 0.0
 
     @classmethod
     def from_grid(
-        cls, grid: Grid, noise: float, weights: Array | None = None, device: torch.device | str = "cpu"
+        cls, grid: Grid, noise: float | None = None, weights: Array | None = None, device: torch.device | str = "cpu"
     ) -> "Readings":
-        """Take a survey's readings about their median."""
+        """Take a survey's readings about their median. With no `noise`, that of a single reading is estimated."""
         weights = np.where(grid.surveyed, 1 if weights is None else weights, 0).astype(np.float32)
         require((weights > 0).any(), "The survey holds no readings to deconvolve.")
         known = grid.values[weights > 0]
         sample = known[:: known.size // 20_000 + 1].astype(float)
-        level = np.median(sample)
+        level = float(np.median(sample))
         # As `typical_anomaly`, but a few pieces of iron must not set it.
         power = np.minimum((sample - level) ** 2, np.quantile((sample - level) ** 2, 0.99))
         anomaly = math.sqrt(np.sum(power**2) / max(np.sum(power), 1e-30))
         values = np.where(weights > 0, grid.values - np.float32(level), np.float32(0))
-        tensors = (torch.from_numpy(array).to(device) for array in (values, weights))
-        # Even exact readings carry the error of the model.
-        return cls(next(tensors), next(tensors), grid.spacing, max(noise, 2e-3 * anomaly, 1e-6), anomaly)
+        if noise is None:
+            noise = max(estimate_noise(grid.values), _MODEL_ERROR * anomaly)
+        placed = [torch.from_numpy(array).to(device) for array in (values, weights)]
+        return cls(placed[0], placed[1], grid.spacing, noise, anomaly, level)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -100,7 +104,18 @@ class Readings:
         both = torch.stack([self.weights * self.values, self.weights])
         sums, weights = nn.functional.avg_pool2d(both, block, ceil_mode=True, divisor_override=math.prod(block))
         spacing = self.spacing[0] * block[1], self.spacing[1] * block[0]
-        return Readings(divide(sums, weights), weights, spacing, self.noise / math.sqrt(math.prod(block)), self.anomaly)
+        noise = self.noise / math.sqrt(math.prod(block))
+        return replace(self, values=divide(sums, weights), weights=weights, spacing=spacing, noise=noise)
+
+    def scatter(self, cell: float) -> float:
+        """Return the white noise in nT that would roughen means over `cell` metres as much as they are.
+
+        Topsoil, and the smoothing in an instrument or a gridder, leave noise that single readings do not show.
+        """
+        block = self.block_for(cell)
+        view = self.binned(block)
+        means = torch.where(view.weights > 0.5, view.values, math.nan).cpu().numpy()
+        return estimate_noise(means) * math.sqrt(math.prod(block))
 
     def pose(self, layer: Layer, lower: Bound = -math.inf, upper: Bound = math.inf) -> Problem:
         """Return the problem for a layer that runs on a little beyond the survey, as the ground does."""

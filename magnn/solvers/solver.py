@@ -13,7 +13,7 @@ from magnn.progress import Progress, silent
 from magnn.solvers.admm import Admm
 from magnn.solvers.isra import Isra
 from magnn.solvers.landweber import Landweber
-from magnn.solvers.priors import PRIORS, Prior
+from magnn.solvers.priors import Prior, make_prior
 from magnn.solvers.problem import Problem, total
 from magnn.solvers.step import Controls, State, Step
 
@@ -60,14 +60,13 @@ class Solver(nn.Module):
     ) -> None:
         super().__init__()
         require(method in METHODS, f"The method {method} is unknown. Choose from: {', '.join(METHODS)}.")
-        require(isinstance(prior, Prior) or prior in PRIORS, f"prior={prior} is unknown. Use {', '.join(PRIORS)}.")
         require(iterations >= 1, f"solver.iterations={iterations} is impossible. Give a whole number from 1 up.")
         require(stop in STOPS, f"solver.stop={stop} is unknown. Use count or discrepancy.")
         for key, value in (("prior.weight", weight), ("prior.sparsity", sparsity)):
             require(isinstance(value, Tensor) or 0 <= value < 1e12, f"{key}={value} is impossible. Give 0 or more.")
         require(isinstance(step, Tensor) or 0 < step < 1e12, f"solver.step={step} is impossible. Give more than 0.")
         self.method, self.iterations, self.stop, self.segment = method, iterations, stop, segment
-        self.prior = prior if isinstance(prior, Prior) else PRIORS[prior]()
+        self.prior = prior if isinstance(prior, Prior) else make_prior(prior)
         self.weight, self.sparsity, self.step = weight, sparsity, step
         # Each factor's logarithm is a straight line in the logarithm of the problem's clarity.
         shape = (iterations, 2 + METHODS[method].size_count, 2)

@@ -1,0 +1,2 @@
+name: mgs
+sparsity: 1.0

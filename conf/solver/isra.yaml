@@ -1,0 +1,5 @@
+defaults:
+  - _deconvolution
+  - _self_
+name: isra
+iterations: 500

@@ -1,0 +1,5 @@
+defaults:
+  - _deconvolution
+  - _self_
+name: landweber
+iterations: 500

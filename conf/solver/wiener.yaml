@@ -1,0 +1,4 @@
+defaults:
+  - _deconvolution
+  - _self_
+name: wiener

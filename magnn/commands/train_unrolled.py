@@ -1,0 +1,49 @@
+"""`magnn train model=unrolled`: learn a deconvolution solver's step sizes and weights."""
+
+import dataclasses
+
+from magnn.commands.fitting import fit_options
+from magnn.commands.run import Run
+from magnn.errors import require
+from magnn.networks import checkpoint
+from magnn.networks.unrolled import build_solver, unpack_solver
+from magnn.solvers.solver import METHODS, Solver
+from magnn.training.unrolled import mean_error, random_examples, train_solver, trained_conditions
+
+_MOST_UNSEEN = 24
+
+
+def execute(run: Run) -> None:
+    """Train on modelled layers, or go on from `checkpoint`, and score on layers that training never saw."""
+    model, prior, seed = run.settings.model, run.settings.prior, run.settings.seed
+    require(not run.paths, "An unrolled solver learns from layers that it models itself. Leave out the PATH.")
+    require(model.method in METHODS, f"model.method={model.method} is unknown. Choose from: {', '.join(METHODS)}.")
+    for key, least in (("iterations", 1), ("layers", 1), ("steps", 1), ("segment", 0)):
+        require(getattr(model, key) >= least, f"model.{key}={getattr(model, key)} is impossible. Give {least} or more.")
+    require(0 < model.learning_rate <= 1, f"model.learning_rate={model.learning_rate} is impossible. Give 0 to 1.")
+    config = {"method": model.method, "iterations": model.iterations, "prior": prior.name}
+    config |= {"beta": prior.beta, "weight": prior.weight, "sparsity": prior.sparsity}
+    solver = build_solver(config)
+    if run.settings.checkpoint:
+        start = checkpoint.load_checkpoint(run.settings.checkpoint, "unrolled")
+        assert start.path is not None
+        run.used_checkpoint(start.path)
+        run.assume("the method, the prior and the count of iterations are the checkpoint's.")
+        config, solver = start.config, unpack_solver(start).requires_grad_()
+    solver.segment = model.segment
+
+    with run.progress("modelling") as progress:
+        examples = random_examples(seed, model.layers, progress=progress)
+        unseen = random_examples(seed, min(model.layers, _MOST_UNSEEN), unseen=True)
+    errors = {"before training": mean_error(solver, unseen)}
+    recipe = {"model": dataclasses.asdict(model), "config": config, "seed": seed, "start": run.checkpoint}
+    with run.progress("training") as progress:
+        train_solver(solver, examples, model.steps, model.learning_rate, fit_options(run, recipe, progress))
+    errors["learned"] = mean_error(solver, unseen)
+    errors["200 iterations of Landweber"] = mean_error(Solver("landweber", "none", 200), unseen)
+
+    run.results["error"] = errors["learned"]
+    run.table("scores", [{"solver": name, "error on unseen layers": error} for name, error in errors.items()])
+    origin = recipe | {"command": " ".join(["magnn train", *run.overrides]), "errors": errors}
+    trained = checkpoint.Checkpoint("unrolled", solver.state_dict(), config, trained_conditions(examples), origin)
+    trained.save(run.folder / checkpoint.FILE_NAME)

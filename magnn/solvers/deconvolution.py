@@ -1,0 +1,172 @@
+"""From a grid of readings to a plan of magnetization: the depth, the sign, the noise, and then the solver."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from magnn.devices import choose_device
+from magnn.errors import require, warn
+from magnn.progress import Progress, silent
+from magnn.solvers.depth import DepthEstimate, coarse_view, estimate_depth, liveliest_part
+from magnn.solvers.readings import CELLS_IN_DISTANCE, Layer, Readings, middle, unbinned
+from magnn.solvers.semiblind import semiblind
+from magnn.solvers.solver import Solver
+from magnn.solvers.tiling import TILE, solve_in_tiles
+from magnn.solvers.wiener import WienerFilter
+from magnn.survey import Array, Grid, Setup
+
+SIGNS = ("auto", "positive", "negative", "both")
+SEARCHES = ("compact", "semiblind")
+_ONE_SIGN = 0.95  # of the plan's energy
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution:
+    """`magnetization` in A/m and the readings `modelled` from it in nT, on the survey's grid.
+
+    `sign` is what the magnetization was allowed, and `noise` the deviation in nT that set the weights. `cell` is the
+    (dx, dy) in metres that the solver worked on, and `signal` a typical anomaly over such a cell's noise.
+    `depth` is None if the layer's top was given.
+    """
+
+    magnetization: Grid
+    modelled: Grid
+    layer: Layer
+    depth: DepthEstimate | None
+    sign: str
+    noise: float
+    signal: float
+    cell: tuple[float, float]
+    iterations: int
+
+    @property
+    def susceptibility(self) -> Grid:
+        """The apparent SI volume susceptibility of the layer, less its host's."""
+        return self.magnetization.with_values(self.magnetization.values / self.layer.setup.field.magnetization())
+
+
+def deconvolve(
+    grid: Grid,
+    setup: Setup,
+    top: float | None = None,
+    thickness: float = 1.0,
+    *,
+    solver: Solver | WienerFilter | None = None,
+    contrast: float | None = None,
+    sign: str = "auto",
+    noise: float | None = None,
+    weights: Array | None = None,
+    top_range: tuple[float, float] = (0.0, 4.0),
+    search: str = "compact",
+    cell: float | None = None,
+    tile: int = TILE,
+    device: str | torch.device = "auto",
+    progress: Progress = silent,
+) -> Deconvolution:
+    """Return the plan of a flat layer from `top` metres below ground, `thickness` metres thick, under readings in nT.
+
+    With no `top`, it is sought within `top_range` by the "compact" or the "semiblind" `search`. `sign` is "positive",
+    "negative" or "both"; "auto" takes that of `contrast`, or else what the readings show. `contrast`, in SI, also
+    bounds the size of the magnetization. `noise` is the readings' deviation in nT, and is estimated if not given.
+    `weights` run from 0 to 1. Readings are averaged over cells of up to `cell` metres, by default a sixth of the way
+    from the sensor to the layer, and solved in tiles of `tile` cells. The default `solver` is ADMM with TV.
+
+    Features above or below the layer are drawn in it all the same: too strong if shallower, too faint if deeper.
+    """
+    check_choices(sign, contrast, search, top_range, cell, noise)
+    layer = Layer(setup, top_range[0] if top is None else top, thickness)
+    require(
+        min(grid.shape) >= 4, f"A survey of {grid.shape[0]} × {grid.shape[1]} readings is too narrow to deconvolve."
+    )
+    require(not np.isinf(grid.values).any(), "The readings hold infinite values. Mark bad readings as NaN.")
+    solver = Solver(sparsity=1.0) if solver is None else solver
+    readings = Readings.from_grid(grid, noise, weights, choose_device(device))
+    if sign == "auto" and contrast is not None:
+        sign = "positive" if contrast > 0 else "negative"
+    limit = math.inf if contrast is None else setup.field.magnetization(abs(contrast))
+
+    depth = None
+    if top is None:
+        if search == "compact":
+            depth = estimate_depth(readings, layer, top_range[1], progress)
+        else:
+            depth = _semiblind_depth(readings, layer, top_range[1], sign, progress)
+        layer = replace(layer, top=depth.top)
+        if depth.doubt:
+            warn(
+                f"The readings cannot tell the layer's depth: {depth.doubt}. The plan is drawn at {depth.top:g} m. "
+                "Give layer.top if a trench or radar has shown it."
+            )
+    if noise is None:
+        readings = replace(readings, noise=max(readings.noise, readings.scatter(layer.distance / 2)))
+    if isinstance(solver, WienerFilter):
+        sign = "both"
+    elif sign == "auto":
+        sign = find_sign(readings, layer)
+
+    block = readings.block_for(layer.distance / CELLS_IN_DISTANCE if cell is None else cell)
+    view = readings.binned(block)
+    plan, fitted, iterations = solve_in_tiles(solver, view, layer, _bounds(sign, limit), tile, progress)
+
+    def on_survey(values: Tensor, mode: str, level: float = 0.0) -> Grid:
+        fine = unbinned(values, block, grid.shape, mode).cpu().numpy() + level
+        return grid.with_values(np.where(grid.surveyed, fine, np.nan))
+
+    maps = on_survey(plan, "bilinear"), on_survey(fitted, "bicubic", readings.level)
+    return Deconvolution(*maps, layer, depth, sign, readings.noise, view.anomaly / view.noise, view.spacing, iterations)
+
+
+def check_choices(
+    sign: str,
+    contrast: float | None,
+    search: str,
+    top_range: tuple[float, ...],
+    cell: float | None,
+    noise: float | None,
+) -> None:
+    """Raise `InputError` for the first of `deconvolve`'s arguments that is impossible."""
+    require(sign in SIGNS, f"layer.sign={sign} is unknown. Choose from: {', '.join(SIGNS)}.")
+    require(
+        contrast is None or sign != ("negative" if contrast > 0 else "positive"),
+        f"layer.sign={sign} contradicts soil.contrast={contrast}. Change one, or leave it out.",
+    )
+    require(search in SEARCHES, f"layer.search={search} is unknown. Choose from: {', '.join(SEARCHES)}.")
+    require(
+        len(top_range) == 2 and 0 <= top_range[0] < top_range[1] <= 100,
+        f"layer.range={list(top_range)} is impossible. Give [shallowest,deepest] in metres below ground.",
+    )
+    require(
+        cell is None or 0 <= cell < 1e3, f"layer.cell={cell} is impossible. Give metres, or 0 for the survey's own."
+    )
+    require(noise is None or 0 < noise < 1e6, f"solver.noise={noise} is impossible. Give nT, over 0, or leave it out.")
+
+
+@torch.no_grad()
+def find_sign(readings: Readings, layer: Layer) -> str:
+    """Return the sign that holds nearly all the energy of a plan that was free to take either, or else "both"."""
+    view = coarse_view(readings, layer)
+    plan, _, _ = solve_in_tiles(Solver("admm", "tv", 20, sparsity=1.0), view, layer, _bounds("both"))
+    energy = plan.square() * view.weights
+    positive, negative = float(energy[plan > 0].sum()), float(energy[plan < 0].sum())
+    if max(positive, negative) <= _ONE_SIGN * (positive + negative):
+        return "both"
+    return "positive" if positive > negative else "negative"
+
+
+def _bounds(sign: str, limit: float = math.inf) -> tuple[float, float]:
+    return 0.0 if sign == "positive" else -limit, 0.0 if sign == "negative" else limit
+
+
+def _semiblind_depth(readings: Readings, layer: Layer, deepest: float, sign: str, progress: Progress) -> DepthEstimate:
+    """The paper's alternation, from the deep end of a family of depths 0.1 m apart."""
+    part, halfway = liveliest_part(readings), replace(layer, top=(layer.top + deepest) / 2)
+    sign = find_sign(part, replace(layer, top=(layer.top + halfway.top) / 2)) if sign == "auto" else sign
+    tops = torch.linspace(layer.top, deepest, min(round((deepest - layer.top) / 0.1), 100) + 1, dtype=torch.float64)
+    problem = coarse_view(part, halfway).pose(halfway, *_bounds(sign))
+    history = semiblind(problem, replace(layer, top=deepest), tops, progress=progress).tops
+    top, last = history[-1], history[-3:]
+    doubt = None if tops[0] < top < tops[-1] else "the alternation ended at a limit of layer.range"
+    return DepthEstimate(round(top, 2), round(max(min(last) - 0.1, 0), 2), round(max(last) + 0.1, 2), doubt)

@@ -1,0 +1,143 @@
+"""Finding a layer's depth from the readings alone.
+
+Misfit cannot do it, because a shallower layer always fits. But a plan drawn too shallow is the true one blurred, and
+a plan drawn too deep is ringed by ripples of the other sign. So the true depth is the one whose plan covers least ground.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy import ndimage
+
+from magnn.progress import Progress, silent
+from magnn.solvers.readings import Layer, Readings, middle
+from magnn.solvers.solver import Solver
+
+WINDOW = 32.0  # m: the side of the part of a survey that is searched
+USUAL_TOP = 0.3  # m: the foot of the plough soil, taken when the readings cannot tell
+_FINE_TRIALS = 7
+_TOLERANCE = 1.1  # depths whose plans cover up to this many times the least area cannot be told from the best
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A plan at depth `top` in metres: the `area` that it covers in m², and the share of the signal that it `missed`."""
+
+    top: float
+    area: float
+    missed: float
+
+
+@dataclass(frozen=True)
+class DepthEstimate:
+    """The depth of a layer's `top`, and the range from `low` to `high` that the readings allow, in metres.
+
+    `doubt` says why the readings cannot tell, if they cannot.
+    """
+
+    top: float
+    low: float
+    high: float
+    doubt: str | None = None
+    trials: tuple[Trial, ...] = ()
+
+
+def liveliest_part(readings: Readings) -> Readings:
+    """Return the square of side `WINDOW` that holds most anomalies. No one reading counts for more than a typical one."""
+    energy = (readings.weights * readings.values.square().clamp(max=readings.anomaly**2)).cpu().numpy()
+    sides = [min(round(WINDOW / step), n) for step, n in zip(readings.spacing[::-1], energy.shape, strict=True)]
+    sides = [max(side, min(n, 16)) for side, n in zip(sides, energy.shape, strict=True)]
+    sums = ndimage.uniform_filter(energy, sides, origin=[-(side // 2) for side in sides])
+    sums = sums[: energy.shape[0] - sides[0] + 1, : energy.shape[1] - sides[1] + 1]
+    row, column = (int(at) for at in np.unravel_index(sums.argmax(), sums.shape))
+    return readings.window((slice(row, row + sides[0]), slice(column, column + sides[1])))
+
+
+def coarse_view(readings: Readings, layer: Layer) -> Readings:
+    """Return the readings on the coarsest cells that still show the layer's features."""
+    return readings.binned(readings.block_for(max(layer.distance / 4, 0.25)))
+
+
+@torch.no_grad()
+def estimate_depth(readings: Readings, layer: Layer, deepest: float, progress: Progress = silent) -> DepthEstimate:
+    """Return the depth, from `layer.top` down to `deepest` metres, at which the layer's plan is most compact."""
+    part = liveliest_part(readings)
+    # Real ground is no single layer. Trusting the readings too far would fill every plan with small detail.
+    part = replace(part, noise=max(part.noise, 0.005 * part.anomaly / math.sqrt(math.prod(part.spacing))))
+    usual = min(max(USUAL_TOP, layer.top), deepest)
+    if not _stands_out(part):
+        return DepthEstimate(usual, layer.top, deepest, "no anomaly stands clear of the noise")
+
+    tops = _ladder(layer.top, deepest)
+    trials: list[Trial] = []
+    for top in tops:
+        here = replace(layer, top=top)
+        trial = _try(coarse_view(part, here), here)
+        progress(len(trials) + 1, len(tops) + _FINE_TRIALS)
+        if trials and trial.missed > min(earlier.missed for earlier in trials) + 0.1:
+            break
+        trials.append(trial)
+    best = min(range(len(trials)), key=lambda at: trials[at].area)
+
+    view, fine = coarse_view(part, replace(layer, top=tops[best])), []
+    for top in np.linspace(tops[max(best - 1, 0)], tops[min(best + 1, len(tops) - 1)], _FINE_TRIALS):
+        fine.append(_try(view, replace(layer, top=float(top))))
+        progress(len(tops) + len(fine), len(tops) + _FINE_TRIALS)
+    curve = sorted([*fine, *(t for t in trials if not fine[0].top <= t.top <= fine[-1].top)], key=lambda t: t.top)
+    return _judge(_lowest(fine), min(trial.area for trial in fine), curve, layer, deepest)
+
+
+def _stands_out(readings: Readings) -> bool:
+    """Whether the readings, averaged over a metre, vary clearly more than noise would."""
+    view = readings.binned(readings.block_for(1.0))
+    return _signal_power(view) > 0.5 * view.noise**2
+
+
+def _signal_power(readings: Readings) -> float:
+    """The weighted variance of the readings beyond that of their noise, in nT²."""
+    weights, values = readings.weights, readings.values
+    spread = weights * (values - (weights * values).sum() / weights.sum()).square()
+    return float(spread.sum() / (weights > 0).sum()) - readings.noise**2
+
+
+def _ladder(shallowest: float, deepest: float) -> list[float]:
+    """Depths whose steps grow with depth, as the readings' power to tell them apart falls."""
+    count = max(math.ceil(math.log((deepest + 0.7) / (shallowest + 0.7)) / 0.2), 2)
+    return [round(float(top), 6) + 0.0 for top in np.geomspace(shallowest + 0.7, deepest + 0.7, count + 1) - 0.7]
+
+
+def _try(readings: Readings, layer: Layer) -> Trial:
+    problem = readings.pose(layer)
+    plan = Solver("admm", "tv", 30, sparsity=1.0)(problem)
+    size = middle(plan, readings.shape).abs() * (readings.weights > 0)
+    # For a plan of one value on blank ground this is the area that the value covers. Faint halos count in it too.
+    cells = float(size.sqrt().sum().square() / size.sum()) if size.any() else size.numel()
+    unexplained = float(problem.discrepancy(plan)) ** 2 - readings.noise**2
+    return Trial(layer.top, cells * math.prod(readings.spacing), unexplained / max(_signal_power(readings), 1e-12))
+
+
+def _lowest(trials: list[Trial]) -> float:
+    """The foot of a parabola through the most compact of evenly spaced trials and its neighbours."""
+    best = min(range(len(trials)), key=lambda at: trials[at].area)
+    if best in (0, len(trials) - 1):
+        return trials[best].top
+    before, at, after = trials[best - 1 : best + 2]
+    return at.top + (at.top - before.top) * (before.area - after.area) / (2 * (before.area - 2 * at.area + after.area))
+
+
+def _judge(top: float, least: float, curve: list[Trial], layer: Layer, deepest: float) -> DepthEstimate:
+    depths = np.linspace(curve[0].top, curve[-1].top, 500)
+    alike = depths[np.interp(depths, [t.top for t in curve], [t.area for t in curve]) <= _TOLERANCE * least]
+    slack = 0.05 * replace(layer, top=top).footprint
+    low, high = float(max(alike.min(initial=top - slack), layer.top)), float(alike.max(initial=top + slack))
+    doubt = None
+    if top < layer.top + slack:
+        doubt = "the plan is most compact at the shallowest depth tried, as when iron or plough soil rule the readings"
+        top = min(max(USUAL_TOP, top), curve[-1].top)
+    elif top > deepest - slack:
+        doubt = "the plan is most compact at the greatest depth tried (layer.range)"
+    elif high - low > 0.6 * replace(layer, top=top).footprint:
+        doubt = "plans over a wide range of depths are about equally compact"
+    return DepthEstimate(round(top, 2), round(low, 2), round(max(high, top), 2), doubt, tuple(curve))

@@ -1,0 +1,81 @@
+"""Semiblind deconvolution (Zunino et al. 2009, figure 2): the plan and the kernel are improved in turn."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from magnn.physics.layer import Convolution, layer_kernel
+from magnn.progress import Progress, silent
+from magnn.solvers.landweber import Landweber
+from magnn.solvers.priors import TotalVariation
+from magnn.solvers.problem import Problem, divide
+from magnn.solvers.readings import Layer
+from magnn.solvers.solver import check_solution
+from magnn.solvers.step import Controls
+
+_KERNEL_STEPS = 5
+_KERNEL_DAMPING = 1e-4  # of the plan's energy
+
+
+@dataclass(frozen=True, eq=False)
+class Alternation:
+    """The magnetization in A/m, and the layer's depth in metres at the start and after each projection."""
+
+    magnetization: Tensor
+    tops: list[float]
+
+
+@torch.no_grad()
+def semiblind(
+    problem: Problem, layer: Layer, tops: Tensor, period: int = 50, rounds: int = 30, progress: Progress = silent
+) -> Alternation:
+    """Find one map's plan and its depth among `tops`, starting from `layer.top`, which should be too deep.
+
+    An iteration is one step of Landweber with TV on the plan, then five with Tikhonov on the kernel. After every
+    `period` iterations the kernel becomes the nearest that a layer can have. It stops when that kernel fits to within
+    the noise, when the depth has held for three rounds, or after `rounds`.
+    """
+    shape = problem.operator.shape
+    rows, columns = (min(n - 1, most) for n, most in zip(shape, layer.cells(6, problem.spacing), strict=True))
+    family = layer_kernel(layer.setup, problem.spacing, (rows, columns), tops, tops + layer.thickness)
+    family = family.to(problem.readings)
+    chosen = int((tops - layer.top).abs().argmin())
+    plan, history, prior = torch.zeros_like(problem.readings), [float(tops[chosen])], TotalVariation()
+    one = torch.ones_like(problem.scales.gain)
+    controls = Controls(weight=one, sparsity=0 * one, sizes=(one,))
+    for done in range(1, rounds + 1):
+        kernel = family[chosen]
+        for _ in range(period):
+            current = problem.with_operator(Convolution(kernel, shape))
+            (plan,) = Landweber(current, prior).advance((plan,), controls)
+            kernel = _improve_kernel(kernel, plan, current)
+        chosen = int((family - kernel).square().sum((-2, -1)).argmin())
+        history.append(float(tops[chosen]))
+        progress(done, rounds)
+        current = problem.with_operator(Convolution(family[chosen], shape))
+        if current.discrepancy(plan) <= problem.noise or history[-4:] == [history[-1]] * 4:
+            break
+    check_solution(current, plan, "semiblind")
+    return Alternation(plan, history)
+
+
+def _improve_kernel(kernel: Tensor, plan: Tensor, problem: Problem) -> Tensor:
+    """Landweber with the roles exchanged: the plan blurs the kernel."""
+    (rows, columns), padded = problem.operator.shape, problem.operator.padded_shape
+    height, width = kernel.shape
+    spectrum = torch.fft.rfft2(plan, s=padded)
+    damping = _KERNEL_DAMPING * plan.square().sum()
+
+    def blur(values: Tensor) -> Tensor:
+        whole = torch.fft.irfft2(torch.fft.rfft2(values, s=padded) * spectrum, s=padded)
+        return problem.levelled(whole[height // 2 : height // 2 + rows, width // 2 : width // 2 + columns])
+
+    residual = blur(kernel) - problem.levelled(problem.readings)
+    for _ in range(_KERNEL_STEPS):
+        lags = torch.fft.irfft2(torch.fft.rfft2(problem.weights * residual, s=padded) * spectrum.conj(), s=padded)
+        gradient = lags.roll((height // 2, width // 2), (0, 1))[:height, :width] + damping * kernel
+        change, fall = blur(gradient), gradient.square().sum()
+        length = divide(fall, (problem.weights * change.square()).sum() + damping * fall)
+        kernel, residual = kernel - length * gradient, residual - length * change
+    return kernel
