@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import pyproj
 
@@ -14,9 +16,11 @@ from magnn.radar.cube import CubeResult, make_cube, velocity_of
 from magnn.radar.layout import Layout
 from magnn.radar.method import Method
 from magnn.radar.slices import slice_starts, usual_thickness, write_slices, write_volume
+from magnn.radar.zigzag import looks_zigzag
 from magnn.settings.radar import RadarSolverSettings
 
 _USUAL_VELOCITY = 0.1  # m/ns
+_Number = TypeVar("_Number", int, float)
 
 
 def execute(run: Run) -> None:
@@ -26,7 +30,7 @@ def execute(run: Run) -> None:
     require(thickness is None or thickness > 0, f"radar.slice_thickness={thickness} must be metres above 0.")
     with run.timed("reading"):
         lines = open_lines(run.paths, settings)
-    layout, velocity = _layout(run, len(lines)), _velocity(run, lines)
+    layout, velocity = _layout(run, lines), _velocity(run, lines)
     with run.progress("deconvolving") as progress:
         result = make_cube(
             lines,
@@ -49,27 +53,30 @@ def execute(run: Run) -> None:
 
 
 def _method(given: RadarSolverSettings) -> Method:
-    require(given.taps == "auto" or isinstance(given.taps, int), f"solver.taps={given.taps} must be whole, or auto.")
-    require(
-        given.damping == "auto" or not isinstance(given.damping, str),
-        f"solver.damping={given.damping} must be a number, such as 0.01, or auto.",
-    )
-    taps = None if isinstance(given.taps, str) else given.taps
-    damping = None if isinstance(given.damping, str) else given.damping
-    return Method(given.name, taps, damping, given.scope, given.iterations, given.exponent)
+    taps, iterations = _unless_auto("taps", given.taps), _unless_auto("iterations", given.iterations)
+    return Method(given.name, taps, _unless_auto("damping", given.damping), given.scope, iterations, given.exponent)
 
 
-def _layout(run: Run, lines: int) -> Layout:
+def _unless_auto(key: str, value: _Number | str) -> _Number | None:
+    if isinstance(value, str):
+        require(value == "auto", f"solver.{key}={value} must be a number, or auto.")
+        return None
+    return value
+
+
+def _layout(run: Run, lines: Sequence[RadarLine]) -> Layout:
     survey, radar = run.settings.survey, run.settings.radar
     spacing = Layout.line_spacing if survey.line_spacing is None else survey.line_spacing
-    if lines > 1 and survey.line_spacing is None:
+    layout = Layout(spacing, radar.direction, bool(radar.zigzag), tuple(radar.origin))
+    if survey.crs is not None:
+        layout = replace(layout, crs=survey.crs, rotation=_rotation(run, survey.crs))
+    if len(lines) > 1 and survey.line_spacing is None:
         run.assume(f"the lines are {spacing:g} m apart, which their files do not say (survey.line_spacing).")
-    if lines > 1 and not any(word.startswith(("radar.zigzag=", "radar.direction=")) for word in run.overrides):
-        run.assume("the lines were all walked along +x, unless their headers say not (radar.direction, radar.zigzag).")
-    local = Layout(spacing, radar.direction, radar.zigzag, tuple(radar.origin))
-    if survey.crs is None:
-        return local
-    return Layout(spacing, radar.direction, radar.zigzag, local.origin, survey.crs, _rotation(run, survey.crs))
+    if len(lines) > 1 and radar.zigzag is None:
+        layout = replace(layout, zigzag=looks_zigzag(lines, layout))
+        way = "in zig-zag, as neighbours match better so" if layout.zigzag else "one way, unless their headers differ"
+        run.assume(f"the lines were walked {way} (radar.zigzag), the first along {radar.direction} (radar.direction).")
+    return layout
 
 
 def _rotation(run: Run, name: str) -> float:
@@ -107,7 +114,7 @@ def _velocity(run: Run, lines: Sequence[RadarLine]) -> float:
 
 
 def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> None:
-    axes, solver, frequency = result.axes, result.solver, 1000 / result.period
+    axes, solver, frequency = result.axes, result.design.solver, 1000 / result.period
     slices = len(slice_starts(axes, thickness))
     if run.settings.radar.time_zero is None:
         picked = "time_zero" in result.preparation.steps and result.preparation.direct_wave is not None
@@ -117,9 +124,12 @@ def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> N
         run.assume(f"the filter has {solver.taps} taps, to span echoes of {frequency:.0f} MHz (solver.taps).")
     if method.damping is None:
         run.assume(f"its damping is {solver.damping:g}, from the noise in the echoes' spectrum (solver.damping).")
+    iterations = getattr(solver, "iterations", 0)
+    if result.design.stopped_early:
+        run.assume(f"{iterations} iterations are enough, as more would sharpen noise (solver.iterations).")
     summary = [
-        f"The cube holds {axes.lines} × {axes.traces} traces of {axes.samples} samples, down to {axes.depth[-1]:.3g} m, "
-        f"in {slices} slices {thickness:g} m thick.",
+        f"The cube holds {axes.lines} × {axes.traces} traces of {axes.samples} samples, "
+        f"down to {axes.depth[-1]:.3g} m, in {slices} slices {thickness:g} m thick.",
         f"Deconvolution ({method.solver}, one filter a {method.scope}) took the {solver.norm_name} from "
         f"{result.norm_before:.3g} to {result.norm_after:.3g}. Higher is sharper.",
     ]
@@ -134,6 +144,7 @@ def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> N
         slice_thickness=thickness,
         taps=solver.taps,
         damping=solver.damping,
+        iterations=iterations,
         norm=solver.norm_name,
         norm_before=result.norm_before,
         norm_after=result.norm_after,

@@ -57,14 +57,11 @@ def _placing(header: TextHeader, positions: Array) -> tuple[float | None, float 
     step = header.optional("STEP SIZE USED") or 0.0
     start, end = header.optional("STARTING POSITION"), header.optional("FINAL POSITION")
     backward = end < start if start is not None and end is not None else step < 0
-    if np.isfinite(positions).all() and positions[0] != positions[-1]:
-        if backward != (positions[-1] < positions[0]) and start != end:
-            warn(
-                f"{header.path} runs from {start} to {end} {units}, but its traces run from {positions[0]:g} to "
-                f"{positions[-1]:g}. The traces' own positions are used: check that this line is not mirrored."
-            )
+    # Traces may count up from 0 on a line that the header shows was walked back, so the header comes first.
+    if not backward and np.isfinite(positions).all() and positions[0] != positions[-1]:
         start, backward = float(positions[0]), bool(positions[-1] < positions[0])
-        step = step or float(np.median(np.diff(positions)))
+    if not step and len(positions) > 1:
+        step = float(np.median(np.diff(positions)))
     return plausible_spacing(step * metres), None if start is None else start * metres, backward
 
 

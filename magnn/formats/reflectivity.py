@@ -97,7 +97,7 @@ def open_cube(path: Path | str) -> Iterator[Cube]:
     try:
         file = h5py.File(path, "r")
     except OSError as error:
-        raise InputError(f"{path} cannot be opened as HDF5. Give a reflectivity.h5 that `magnn radar` wrote.") from error
+        raise InputError(f"{path} cannot be opened as HDF5. Give the reflectivity.h5 of a `magnn radar`.") from error
     with file:
         require(file.attrs.get("format") == FORMAT, f"{path} is no cube of magnn's. Make one with `magnn radar`.")
         version = file.attrs["format_version"]
@@ -130,6 +130,7 @@ class CubeWriter:
         self._create("raw", cube, "f4", "1", "recorded traces, in the recorder's units").attrs["coordinates"] = "depth"
         self._create("surveyed", cube[:2], "u1", "1", "1 where there is a live trace")
         self._create("shift", ("line",), "i4", "1", "samples by which the line was delayed to match time zero")
+        self._create("polarity", ("line",), "i1", "1", "-1 where the line was inverted to match the others")
         self._create("gain", ("sample",), "f4", "1", "gain applied before deconvolution")
         self._create("filters", (*filters_on, "tap"), "f4", "1", "out[t] = sum of filters[k] * in[t + delay - k]")
         self._create("delay", filters_on, "i4", "1", "delay of the filter, samples")

@@ -24,7 +24,7 @@ class Band:
 
     def taps(self, samples: int) -> int:
         """Return an odd filter length that spans the pulse, for traces of so many samples."""
-        return int(min(max(_PERIODS * self.period, 11), samples // 4, 255)) | 1
+        return int(min(max(_PERIODS * self.period, 11), samples // 8, 255)) | 1
 
     def damping(self) -> float:
         """Return the damping that stops the filter from raising frequencies that hold only noise."""
@@ -34,13 +34,7 @@ class Band:
 def measure_band(traces: Array, usable: Array | None = None) -> Band:
     """Return the band of traces (trace, sample), from their `usable` samples."""
     samples = traces.shape[1]
-    weight = np.ones_like(traces) if usable is None else usable.astype(traces.dtype)
-    mean = (traces * weight).sum(1, keepdims=True) / np.maximum(weight.sum(1, keepdims=True), 1)
-    # Soft edges keep the ends of the usable stretches from leaking over the noise floor.
-    soft = max(3, samples // 64) | 1
-    weight = ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, soft, mode="constant"), soft, mode="constant")
-    size = float(np.abs(traces - mean).max()) or 1.0
-    power = (np.abs(fft.rfft((traces - mean) * weight / size)) ** 2).mean(0, dtype=float)
+    power = (np.abs(_spectra(traces, usable)) ** 2).mean(0, dtype=float)
     if not power.any():
         return Band(8.0, 1.0, 1.0)
     power = ndimage.gaussian_filter1d(power / power.mean(), 1.5, mode="mirror")
@@ -52,3 +46,23 @@ def measure_band(traces: Array, usable: Array | None = None) -> Band:
     strong = tilted * (bands == bands[tilted.argmax()]) if tilted.any() else power
     period = strong.sum() / (strong * frequency).sum()
     return Band(float(min(period, samples / 4)), float(power[frequency >= 0.5 / period].max()), floor)
+
+
+def coherent_width(traces: Array, usable: Array) -> float:
+    """Return the number of frequencies in which neighbouring traces agree, or 0 if they hardly agree at all.
+
+    A wider band of echoes raises it and more noise lowers it, so it judges a filter without knowing the truth.
+    """
+    spectra = _spectra(traces, usable)
+    shared = (spectra[1:] * spectra[:-1].conj()).real.sum(dtype=float)
+    power = (np.abs(spectra) ** 2).sum(0, dtype=float)
+    return float(shared**2 / (power**2).sum()) if shared > 0.2 * power.sum() else 0.0
+
+
+def _spectra(traces: Array, usable: Array | None) -> Array:
+    weight = np.ones_like(traces) if usable is None else usable.astype(traces.dtype)
+    centred = traces - (traces * weight).sum(1, keepdims=True) / np.maximum(weight.sum(1, keepdims=True), 1)
+    # Soft edges keep the ends of the usable stretches from leaking over the noise floor.
+    soft = max(3, traces.shape[1] // 64) | 1
+    weight = ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, soft, mode="constant"), soft, mode="constant")
+    return np.asarray(fft.rfft(centred * weight / (np.abs(centred).max() or 1)))

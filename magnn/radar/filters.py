@@ -17,6 +17,12 @@ class Filter:
     weights: Tensor
     delay: Tensor
 
+    @classmethod
+    def identity(cls, taps: int, like: Tensor) -> "Filter":
+        """Return the filter that changes nothing, with the device and dtype of `like`."""
+        delay = torch.tensor(taps // 2, device=like.device)
+        return cls((torch.arange(taps, device=like.device) == delay).to(like.dtype), delay)
+
     def __call__(self, traces: Tensor) -> Tensor:
         """Filter traces (..., trace, sample). The output is 0 where the filter overhangs an end, which would ring."""
         samples, taps = traces.shape[-1], self.weights.shape[-1]

@@ -75,13 +75,12 @@ def arrange(lines: Sequence[RadarLine], layout: Layout) -> Arrangement:
     far = max(low + length for low, length in zip(lows, lengths, strict=True))
     start, mirrored = min(lows), layout.direction.startswith("-")
     traces = round((far - start) / spacing) + 1
-    # Headers that show any line walked backwards have already said which ones were.
-    zigzag = layout.zigzag and not any(line.backward for line in lines)
     placed = []
     for number, (line, low, length) in enumerate(zip(lines, lows, lengths, strict=True)):
         count = min(round(length / spacing) + 1, traces)
         column = min(round((low - start) / spacing), traces - count)
-        turned = (zigzag and number % 2 == 1) != mirrored
+        # A return line whose header already runs against the first line's needs no turning.
+        turned = (layout.zigzag and number % 2 == 1 and line.backward == lines[0].backward) != mirrored
         column = traces - count - column if turned else column
         ends = (line.traces - 1, 0) if turned != line.backward else (0, line.traces - 1)
         placed.append(Placed(line, slice(column, column + count), *ends))

@@ -2,36 +2,103 @@
 
 from dataclasses import dataclass
 
-from magnn.errors import require
-from magnn.radar.bandwidth import Band
-from magnn.radar.solvers import Cabrelli, Gray, MinimumEntropy, Wiggins
+import torch
+from torch import Tensor
+
+from magnn.errors import require, warn
+from magnn.radar.bandwidth import coherent_width, measure_band
+from magnn.radar.filters import Filter
+from magnn.radar.solvers import ITERATIONS, Cabrelli, Gray, MinimumEntropy, Wiggins
 
 SOLVERS = ("cabrelli", "wiggins", "gray")
 SCOPES = {"survey": (), "line": ("line",), "trace": ("line", "trace")}
 """The axes that the filters vary along."""
 
+_EARLY_STOPS = (2, 4, 8)
+_CONVINCING_RISE = 2.0  # of the varimax; stray noise gives less
+
 
 @dataclass(frozen=True)
 class Method:
-    """A `solver`, and the `scope` of each filter. Without `taps` or `damping`, the data's bandwidth sets them."""
+    """A `solver`, and the `scope` of each filter. The data set `taps`, `damping` and `iterations` if these are None."""
 
     solver: str = "wiggins"
     taps: int | None = None
     damping: float | None = None
     scope: str = "survey"
-    iterations: int = 30
+    iterations: int | None = None
     exponent: float = 3.0
 
     def __post_init__(self) -> None:
         require(self.solver in SOLVERS, f"solver={self.solver} is unknown. Choose from: {', '.join(SOLVERS)}.")
         require(self.scope in SCOPES, f"solver.scope={self.scope} is unknown. Choose from: {', '.join(SCOPES)}.")
 
-    def build(self, band: Band, samples: int) -> MinimumEntropy:
-        """Return the module for traces of this band and length."""
-        taps = band.taps(samples) if self.taps is None else self.taps
-        damping = band.damping() if self.damping is None else self.damping
+    def build(self, taps: int, damping: float, iterations: int) -> MinimumEntropy:
+        """Return the solver's module."""
         if self.solver == "cabrelli":
             return Cabrelli(taps, damping)
         if self.solver == "wiggins":
-            return Wiggins(taps, damping, self.iterations)
-        return Gray(taps, damping, self.iterations, self.exponent)
+            return Wiggins(taps, damping, iterations)
+        return Gray(taps, damping, iterations, self.exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A survey's `solver` and its `shared` filter. `period` is that of the echoes, in samples."""
+
+    solver: MinimumEntropy
+    shared: Filter
+    scope: str
+    period: float
+    stopped_early: bool = False
+
+    def deconvolve(self, traces: Tensor, usable: Tensor) -> tuple[Filter, Tensor]:
+        """Return the filters of one line and its reflectivity. Filters of its own start from the shared one."""
+        if self.scope == "survey":
+            return self.shared, self.shared(traces)
+        groups, mask = (traces, usable) if self.scope == "line" else (traces[:, None], usable[:, None])
+        found = self.solver.design(groups, mask, like=self.shared)
+        return found, found(groups).reshape(traces.shape)
+
+
+@torch.no_grad()
+def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
+    """Design the shared filter on prepared traces (trace, sample), most of which follow their neighbour on the ground.
+
+    Field echoes are seldom sparse, and then the spikiest thing in them is interference, which a norm climbed to its
+    top picks out. That shows as a loss of what neighbouring traces share, and the cure is to stop near the input.
+    """
+    band = measure_band(traces.cpu().numpy(), usable.cpu().numpy())
+    taps = band.taps(traces.shape[1]) if method.taps is None else method.taps
+    damping = band.damping() if method.damping is None else method.damping
+    solver = method.build(taps, damping, ITERATIONS if method.iterations is None else method.iterations)
+    shared = solver.design(traces, usable)
+    require(
+        shared.weights.any(),
+        f"No trace has {taps} samples in a row clear of the direct wave and of clipping. Lower solver.taps.",
+    )
+    spikier, wider = _gains(shared, traces, usable)
+    if spikier >= _CONVINCING_RISE or wider >= 1:
+        return Design(solver, shared, method.scope, band.period)
+    if method.solver == "cabrelli" or method.iterations is not None:
+        if wider < 0.5:
+            warn(
+                "The filter favours noise: neighbouring traces agree far less after it than before. "
+                "Raise solver.damping, or use solver=wiggins with solver.iterations=auto."
+            )
+        return Design(solver, shared, method.scope, band.period)
+    unchanged = Filter.identity(taps, traces)
+    solvers = [method.build(taps, damping, iterations) for iterations in _EARLY_STOPS]
+    early = [Design(one, one.design(traces, usable, unchanged), method.scope, band.period, True) for one in solvers]
+    gains = [_gains(design.shared, traces, usable) for design in early]
+    merits = [spikier * wider for spikier, wider in gains]
+    return early[merits.index(max(merits))]
+
+
+def _gains(found: Filter, traces: Tensor, usable: Tensor) -> tuple[float, float]:
+    """The factors by which a filter changes the varimax, and the width of the band that neighbours share."""
+    result = found(traces)
+    scored = usable & (result != 0)
+    norms = [float(Wiggins(2, 0).norm(part * scored).sum()) for part in (traces, result)]
+    before, after = (coherent_width(part.cpu().numpy(), scored.cpu().numpy()) for part in (traces, result))
+    return norms[1] / max(norms[0], 1e-12), after / before if before else 1.0

@@ -18,11 +18,16 @@ _FEWEST_FOR_BACKGROUND = 8  # traces; with fewer, the background is mostly refle
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`traces` (trace, sample), the samples `usable` for design, the `shift` in samples, and the share `clipped`."""
+    """A line's `traces` (trace, sample), which of them are `live`, and the samples `usable` for design.
+
+    It was delayed by `shift` samples and multiplied by `polarity`, and a share of it was `clipped` by the recorder.
+    """
 
     traces: Array
+    live: Array
     usable: Array
     shift: int
+    polarity: int
     clipped: float
 
 
@@ -50,7 +55,8 @@ class Preparation:
         clipped = _clipped(_without_markers(traces, markers))
         usable = live[:, None] & ~clipped
         usable[:, :markers] = False
-        shift = self._shift(traces) if "time_zero" in self.steps else 0
+        shift, polarity = self._alignment(traces) if "time_zero" in self.steps else (0, 1)
+        traces = traces * polarity
         if "markers" in self.steps:
             traces = _without_markers(traces, markers)
         if "dewow" in self.steps:
@@ -67,12 +73,12 @@ class Preparation:
             traces = (traces - background(traces[live])) * live[:, None]
         if self.gain is not None:
             traces = traces * self.gain
-        return Prepared(np.ascontiguousarray(traces, np.float32), usable, shift, float(clipped.mean()))
+        return Prepared(np.ascontiguousarray(traces, np.float32), live, usable, shift, polarity, float(clipped.mean()))
 
-    def _shift(self, traces: Array) -> int:
-        """The samples by which a line must be delayed for its direct wave to match the survey's."""
+    def _alignment(self, traces: Array) -> tuple[int, int]:
+        """The delay in samples, and the sign, that make a line's direct wave match the survey's."""
         if self.direct_wave is None:
-            return 0
+            return 0, 1
         # Only the quiet before the wave and its first swing are matched: what follows changes with the ground.
         wave = self.direct_wave[: -math.ceil(1.75 * self.period)]
         stack = dewow(_without_markers(traces.mean(0, keepdims=True, dtype=float), self.marker_words), self.period)[0]
@@ -80,8 +86,11 @@ class Preparation:
         shifted = sliding_window_view(np.pad(stack, reach)[: len(wave) + 2 * reach], len(wave))
         match = shifted @ wave
         likeness = match / (np.linalg.norm(shifted, axis=1) * np.linalg.norm(wave) + np.finfo(float).tiny)
-        likeness[match < 0.2 * (wave @ wave)] = 0
-        return reach - int(likeness.argmax()) if likeness.max() > 0.7 else 0
+        likeness[np.abs(match) < 0.2 * (wave @ wave)] = 0
+        # An antenna turned round inverts a whole line.
+        polarity = -1 if -likeness.min() > max(0.9, likeness.max() + 0.03) else 1
+        best = int((polarity * likeness).argmax())
+        return (reach - best, polarity) if polarity * likeness[best] > 0.7 else (0, 1)
 
 
 def choose_steps(clean: object) -> tuple[str, ...]:
@@ -102,12 +111,12 @@ def plan_preparation(
     """Return the preparation that suits these lines, each (trace, sample). `time_zero` (samples) replaces the pick."""
     lines_blanked = [_without_markers(line, marker_words) for line in lines]
     period = measure_band(np.concatenate(lines_blanked)).period
-    waves = sorted(filter(None, (_direct_wave(dewow(line, period), period) for line in lines_blanked)), key=_arrival)
-    arrival, wave = waves[len(waves) // 2] if 2 * len(waves) >= len(lines) else (0, None)
+    waves = list(filter(None, (_direct_wave(dewow(line, period), period) for line in lines_blanked)))
+    arrival, wave = _typical(waves) if 2 * len(waves) >= len(lines) else (0, None)
     if time_zero is None:
         time_zero = arrival if "time_zero" in steps else 0
         if wave is None and "time_zero" in steps:
-            warn("No direct wave was found, so depths count from the first sample. If that is wrong, give radar.time_zero.")
+            warn("No direct wave was found, so depths count from the first sample. If wrong, give radar.time_zero.")
     plan = Preparation(tuple(steps), period, marker_words, time_zero, wave)
     strength = _strength(np.concatenate([plan(line).traces for line in lines]), period)
     if not strength[0]:
@@ -161,8 +170,11 @@ def _direct_wave(traces: Array, period: float) -> tuple[int, Array] | None:
     return arrival, stack[: arrival + math.ceil(2 * period)]
 
 
-def _arrival(found: tuple[int, Array]) -> int:
-    return found[0]
+def _typical(waves: Sequence[tuple[int, Array]]) -> tuple[int, Array]:
+    """Of the direct waves with the commoner polarity, the one that arrives in the middle."""
+    rising, falling = ([(at, wave) for at, wave in waves if sign * wave[at] > 0] for sign in (1, -1))
+    commoner = sorted(max(rising, falling, key=len), key=lambda found: found[0])
+    return commoner[len(commoner) // 2]
 
 
 def _strength(traces: Array, period: float) -> Array:

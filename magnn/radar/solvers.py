@@ -10,6 +10,7 @@ from magnn.errors import require
 from magnn.radar.filters import Filter, settle
 from magnn.radar.windows import TINY, Windows
 
+ITERATIONS = 30
 _BATCH = 2**16  # samples of small groups that are designed together, which keeps the iterations in the cache
 
 
@@ -79,7 +80,12 @@ class Gray(MinimumEntropy):
     norm_name = "variable norm"
 
     def __init__(
-        self, taps: int, damping: float | Tensor, iterations: int = 30, exponent: float = 3.0, balance: bool = True
+        self,
+        taps: int,
+        damping: float | Tensor,
+        iterations: int = ITERATIONS,
+        exponent: float = 3.0,
+        balance: bool = True,
     ) -> None:
         super().__init__(taps, damping, balance)
         require(iterations >= 1, f"solver.iterations={iterations} must be 1 or more.")
@@ -107,7 +113,7 @@ class Wiggins(Gray):
 
     norm_name = "varimax"
 
-    def __init__(self, taps: int, damping: float | Tensor, iterations: int = 30, balance: bool = True) -> None:
+    def __init__(self, taps: int, damping: float | Tensor, iterations: int = ITERATIONS, balance: bool = True) -> None:
         super().__init__(taps, damping, iterations, 4.0, balance)
 
 
