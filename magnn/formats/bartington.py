@@ -10,11 +10,12 @@ from scipy import ndimage
 from magnn.errors import InputError, require
 from magnn.formats.columns import position_columns
 from magnn.formats.delimited import Table, read_table
+from magnn.formats.matrix import matrix_cells
 from magnn.formats.part import Axis, Part, ReadOptions, bearing, whole_count, without_dummies
 from magnn.formats.text import first_lines, sibling
 from magnn.survey import Array, Grid
 
-_DATA_SUFFIXES = (".dat", ".xyz", ".txt", ".csv", ".asc")
+_DATA_SUFFIXES = (".dat", ".xyz", ".txt", ".csv")
 
 
 def _header(path: Path | None) -> dict[str, str]:
@@ -84,7 +85,7 @@ def _traverses(
     table: Table, stated: list[tuple[int, int]], spacing: tuple[float, float]
 ) -> tuple[Array, tuple[float, float], Axis]:
     """The readings with a row a traverse; the first one's place, across and along; and the axis walked along."""
-    cells = np.column_stack([table.numbers(column) for column in range(table.numeric[0], table.numeric[-1] + 1)])
+    cells = matrix_cells(table)[:, table.numeric[0] :]
     if cells.shape[1] == 3:
         return _from_xyz(table, cells, stated, spacing)
     for shape in stated:

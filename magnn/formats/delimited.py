@@ -41,7 +41,8 @@ class Table:
     preamble: tuple[str, ...]
     numeric: tuple[int, ...]
     cells: pd.DataFrame
-    decimal: str = "."
+    dialect: Dialect
+    opener: Callable[[], TextIO]
 
     def label(self, column: int) -> str:
         """Return a column's name, or else its number from 1."""
@@ -63,7 +64,7 @@ class Table:
             return np.asarray(cells, dtype=float)
         written = cells.map(lambda cell: isinstance(cell, str)).to_numpy(bool)
         values = np.array(cells.mask(written), dtype=float)
-        text = cells[written].astype(str).str.strip()
+        text = cells[written].astype(str).str.normalize("NFKC").str.strip()
         text = text.mask(text.str.lower().isin(BLANKS), "nan")
         parsed = pd.to_numeric(self._with_points(text, column), errors="coerce")
         if len(wrong := text[parsed.isna() & (text != "nan")]):
@@ -78,12 +79,12 @@ class Table:
         """Respell numbers with a decimal point and no thousands marks."""
         text = text.str.replace(r"^'|(?<=\d)['’ \xa0\u202f](?=\d{3})", "", regex=True)
         text = text.str.replace("[−–]", "-", regex=True).str.replace(r"(?<=\d)[dD](?=[-+\d])", "e", regex=True)
-        other = "," if self.decimal == "." else "."
+        decimal, other = (".", ",") if self.dialect.decimal == "." else (",", ".")
         marked = text[text.str.contains(other, regex=False)]
-        grouped = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{self.decimal}\d*)?")
+        grouped = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{decimal}\d*)?")
         if len(marked) and grouped.all():
             require(
-                text.str.contains(rf"\{self.decimal}|\{other}.*\{other}").any(),
+                text.str.contains(rf"\{decimal}|\{other}.*\{other}").any(),
                 f"{self.path}, line {marked.index[0]}: in {marked.iloc[0]!r} (column {self.label(column)}), "
                 f"{other!r} may be a decimal mark or part the thousands. Save the file without thousands marks.",
             )
@@ -121,7 +122,7 @@ class _Rows(io.TextIOBase):
         text = text.replace("\x1a", "").replace("\ufeff", "")
         if self.header:
             text = text.replace(self.header + "\n", "\n")
-        if any(mark in text for mark in "#/%!iI"):
+        if any(mark in text for mark in "#/%!`iI"):
             text = COMMENT.sub("", text)
         self.tail = text[-4096:] or self.tail
         return text
@@ -148,7 +149,7 @@ def _parse(path: Path, opener: Callable[[], TextIO]) -> Table:
     _check_widths(path, cells, dialect, opener)
     known = dialect.numeric
     numeric = tuple(c for c in cells if (c in known or cells[c].dtype.kind in "fiu") and cells[c].first_valid_index())
-    return Table(path, dialect.names, tuple(head[: dialect.start]), numeric, cells, dialect.decimal)
+    return Table(path, dialect.names, tuple(head[: dialect.start]), numeric, cells, dialect, opener)
 
 
 def _read_cells(path: Path, rows: _Rows, dialect: Dialect) -> pd.DataFrame:

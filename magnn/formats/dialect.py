@@ -9,8 +9,28 @@ from dataclasses import dataclass
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
 
-BLANKS = ("", "*", "**", "***", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nodata")
-COMMENT = re.compile(r"""^[ \t"]*(?:#(?!N/A)|/|%|!|(?:line|tie)[ \t]+[\w.:-]+[ \t]*$).*""", re.I | re.M)
+_SHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!")
+BLANKS = (
+    "",
+    "*",
+    "**",
+    "***",
+    "-",
+    "--",
+    "?",
+    ".",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "null",
+    "none",
+    "nodata",
+    *_SHEET_ERRORS,
+)
+COMMENT = re.compile(
+    rf"""^[ \t"]*(?!{"|".join(_SHEET_ERRORS)})(?:[#/%!]|```|(?:line|tie)[ \t]+[\w.:-]+[ \t]*$).*""", re.I | re.M
+)
 """A remark, or the `Line 10` that parts the lines of a Geosoft XYZ file."""
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
@@ -48,7 +68,8 @@ def split(line: str, delimiter: str) -> list[str]:
 def sniff(lines: Sequence[str]) -> Dialect | None:
     """Return the layout that the first lines of a file show, or None if they hold no rows of numbers."""
     content = {at: line for at, line in enumerate(lines) if line.strip(' \t,;|"') and not COMMENT.match(line)}
-    sample = list(content.values())[-40:]
+    numbered = [line for line in content.values() if re.search(r"\d", line)]
+    sample = numbered[len(numbered) // 4 :: len(numbered) // 50 + 1]  # from below any titles
     delimiter = max(_DELIMITERS, key=lambda candidate: _score(sample, candidate))
     rows = {at: split(line, delimiter) for at, line in content.items()}
     width, typical = _typical([split(line, delimiter) for line in sample])
@@ -67,7 +88,10 @@ def sniff(lines: Sequence[str]) -> Dialect | None:
         return None
     start, names, header = _header(lines[:run], delimiter, max(numeric) + 1, width)
     if names is None:
-        start = next(at for at in order if at == run or (is_row(rows[at]) and len(rows[at]) == width))
+        # A first row with one damaged cell is a row to complain of, and no title.
+        least = len(numeric) - (delimiter != SPACES or width > 3)
+        whole = (at for at in order if len(rows[at]) == width and re.search(r"\d|^$", rows[at][numeric[0]]))
+        start = min(run, next((at for at in whole if sum(map(is_number, rows[at])) >= max(least, 2)), run))
     body = [cells for at, cells in rows.items() if at >= start]
     decimal = _decimal([cells[at] for cells in body[-200:] for at in numeric[:20] if at < len(cells)])
     widest = max(len(names or ()), *map(len, body))
@@ -75,21 +99,18 @@ def sniff(lines: Sequence[str]) -> Dialect | None:
 
 
 def _typical(rows: list[list[str]]) -> tuple[int, list[list[str]]]:
-    """The commonest width among rows with numbers, and those rows."""
+    """The greatest of the common widths, since blanks shorten a row; and the rows with numbers that have it."""
     rows = [row for row in rows if any(map(is_number, row))]
     counts = Counter(map(len, rows))
-    width = max(counts, key=lambda size: (counts[size], size), default=0)
+    width = max((size for size, count in counts.items() if 3 * count > max(counts.values())), default=0)
     return width, [row for row in rows if len(row) == width]
 
 
 def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """The right delimiter leaves the most numbers. Runs of tabs that only align columns leave uneven rows."""
-    rows = [split(line, delimiter) for line in lines]
-    # Counting cells that are not numbers against a delimiter keeps `1,5;2,5` from being split at its commas.
-    numbers = sum(
-        1 if is_number(cell) else -bool(re.search(r"\d[;|]|\d\s+[-\d]", cell)) for row in rows for cell in row
-    )
-    return numbers, len(_typical(rows)[1])
+    """The right delimiter leaves the most digits in numbers. Tabs that only align columns leave uneven rows."""
+    rows = [split(line, delimiter) for line in lines if delimiter in line or delimiter == SPACES]
+    digits = sum(len(re.findall(r"\d", cell)) for row in rows for cell in row if is_number(cell))
+    return digits, len(_typical(rows)[1])
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -113,9 +134,16 @@ def _header(
         text = lines[at].lstrip("#/%! ") if COMMENT.match(lines[at]) else lines[at]
         for mark in dict.fromkeys((delimiter, "\t", ";", ",", SPACES)):
             names = _names(text, mark, width)
-            given = [name for name in names if name]
-            fits = len(names) == width if SPACES in (mark, delimiter) or mark != delimiter else len(names) > 1
-            if "=" in text or not fits or len(given) < max(least // 2, min(2, width)) or any(map(is_number, names[:2])):
+            given = [name for name in names if name.lower() not in BLANKS]
+            # Too few names make a title, unless they are plainly a header that the rows disagree with.
+            loose = mark == delimiter != SPACES and (len(names) >= least or {"x", "y"} <= set(map(str.lower, names)))
+            fits = len(names) == width or loose
+            if (
+                "=" in text
+                or not fits
+                or len(given) < max(least // 2, min(2, width))
+                or 2 * sum(map(is_number, given)) >= len(given)
+            ):
                 continue
             if not units and all(_UNIT.fullmatch(name) for name in names):
                 units, end = names, at

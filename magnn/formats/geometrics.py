@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ _LINE_START, _LINE_END = 36, 5
 class _Mark:
     x: float
     y: float
+    line: int
     code: int
     readings_above: int
 
@@ -51,7 +52,9 @@ def read_stn(path: Path, options: ReadOptions) -> Part:
             f"{path} is cut off: its oldest readings have no line start. Download it again.",
         )
         sensors = sensors[::-1]
-        marks = [_Mark(m.x, m.y, m.code, len(sensors) - m.readings_above) for m in reversed(marks)]
+        marks = [replace(m, readings_above=len(sensors) - m.readings_above) for m in reversed(marks)]
+    if marks[0].line > 1:
+        warn(f"{path} begins at survey line {marks[0].line}. If the earlier lines should be there, it is cut off.")
     x, y = np.full((2, len(sensors)), np.nan)
     for first, last in itertools.pairwise(marks):
         count = last.readings_above - first.readings_above
@@ -73,7 +76,9 @@ def _records(path: Path) -> tuple[Array, list[_Mark]]:
                     clock = [":" in field for field in fields].index(True, 1, len(fields) - 1)
                     sensors.append((float(fields[0]), float(fields[1]) if clock > 1 else 0.0))
                 elif int(kind) == 3:
-                    marks.append(_Mark(float(fields[0]), float(fields[1]), int(fields[7]), len(sensors)))
+                    marks.append(
+                        _Mark(float(fields[0]), float(fields[1]), int(fields[5]), int(fields[7]), len(sensors))
+                    )
             except (ValueError, IndexError) as error:
                 if (sensors or marks) and not kind.startswith("#"):
                     raise InputError(

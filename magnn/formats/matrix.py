@@ -5,8 +5,27 @@ from pathlib import Path
 import numpy as np
 
 from magnn.errors import InputError
+from magnn.formats.delimited import Table
+from magnn.formats.dialect import BLANKS, split
 from magnn.formats.part import Part, ReadOptions
 from magnn.survey import Array, Grid
+
+
+def matrix_cells(table: Table) -> Array:
+    """Return a table as a matrix. A row of blanks is an unsurveyed line here, and keeps its place."""
+    lines, dialect = set(table.cells.index), table.dialect
+    first, last = min(lines), max(lines)
+    with table.opener() as file:
+        for number, line in enumerate(file, 1):
+            cells = [] if number in lines else split(line.rstrip("\n"), dialect.delimiter)
+            blank = len(cells) >= dialect.width and all(cell.lower() in BLANKS for cell in cells)
+            if blank and (any(cells) or first < number < last):
+                lines.add(number)
+    values = np.full((len(lines), max(table.numeric) + 1), np.nan)
+    rows = np.searchsorted(sorted(lines), table.cells.index)
+    for column in range(values.shape[1]):
+        values[rows, column] = table.numbers(column)
+    return values
 
 
 def matrix_part(name: str, path: Path, values: Array, options: ReadOptions) -> Part:

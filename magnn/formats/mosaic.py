@@ -71,10 +71,11 @@ def _require_new_ground(parts: Sequence[Part], number: int, owners: Array, most:
 def _join(parts: Sequence[Part], grids: list[Grid], source: str) -> tuple[Gridded, tuple[Window, ...]]:
     """Lay grids on the lattice of the finest. Overlaps are averaged."""
     finest = min(grids, key=lambda grid: (round(math.prod(grid.spacing), 6), -grid.values.size))
-    spacing = finest.spacing
-    if all(grid.rotation == finest.rotation for grid in grids):
-        spacing = min(grid.spacing[0] for grid in grids), min(grid.spacing[1] for grid in grids)
-    frame = replace(finest, spacing=spacing)
+    spacing, origin = finest.spacing, finest.origin
+    if not any(grid.rotation for grid in grids):
+        in_x, in_y = (min([finest, *grids], key=lambda grid: round(grid.spacing[axis], 6)) for axis in (0, 1))
+        spacing, origin = (in_x.spacing[0], in_y.spacing[1]), (in_x.origin[0], in_y.origin[1])
+    frame = replace(finest, spacing=spacing, origin=origin)
     spans = np.array([_span(grid, frame) for grid in grids])
     first = spans[:, 0].min(0)
     columns, rows = spans[:, 1].max(0) - first

@@ -12,7 +12,7 @@ from magnn.formats.columns import choose_readings, metres, named_positions, posi
 from magnn.formats.coordinates import WGS84, crs_beside, utm_crs
 from magnn.formats.delimited import NotATable, Table, read_table
 from magnn.formats.dialect import is_number, split
-from magnn.formats.matrix import matrix_part
+from magnn.formats.matrix import matrix_cells, matrix_part
 from magnn.formats.part import NotASurvey, Part, Points, ReadOptions, without_dummies
 from magnn.survey import Array
 
@@ -135,12 +135,11 @@ def _starts_with_positions(table: Table) -> bool:
 
 
 def _matrix(table: Table, options: ReadOptions) -> Part:
-    cells = np.column_stack([table.numbers(column) for column in range(max(table.numeric) + 1)])
-    # A pivot table has its x along the top and its y down the side.
-    above = table.preamble[-1].replace(";", " ") if table.preamble else ""
-    labels = split(above.replace(",", "." if table.decimal == "," else " "), " ")[1 - cells.shape[1] :]
+    cells = matrix_cells(table)
+    # A pivot table has its x along the top and its y down the side. With a label in its corner, its top was a title.
+    labels = split(table.preamble[-1], table.dialect.delimiter)[1 - cells.shape[1] :] if table.preamble else []
     if len(labels) == cells.shape[1] - 1 and all(map(is_number, labels)):
-        cells = np.vstack([[np.nan, *pd.to_numeric(labels, errors="coerce")], cells])
+        cells = np.vstack([[np.nan, *pd.to_numeric([x.replace(",", ".") for x in labels], errors="coerce")], cells])
     top, side = _is_axis(cells[0, 1:]), _is_axis(cells[1:, 0])
     counted = _counts(cells[0, 1:]) and _counts(cells[1:, 0])
     if top and side and not (counted and options.line_spacing):
