@@ -1,0 +1,5 @@
+defaults:
+  - _surface
+  - _self_
+name: annealing
+steps: 60

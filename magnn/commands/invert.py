@@ -1,0 +1,94 @@
+"""`magnn invert`: ditch bases or wall tops, fitted to the readings."""
+
+import dataclasses
+
+import numpy as np
+
+from magnn.commands.clean import clean_survey
+from magnn.commands.conditions import resolve_setup, resolve_soil
+from magnn.commands.publish import publish_depth_map, publish_raster, publish_report
+from magnn.commands.reading import load_survey
+from magnn.commands.run import Run
+from magnn.devices import choose_device
+from magnn.settings.inversion import SurfaceSolverSettings
+from magnn.surfaces.annealing import Annealing
+from magnn.surfaces.contrast import ContrastEstimate
+from magnn.surfaces.descent import Descent
+from magnn.surfaces.inversion import Inversion, invert_surface
+from magnn.surfaces.problem import EnergyOptions
+from magnn.survey import Soil
+
+
+def execute(run: Run) -> None:
+    """Clean a survey, fit its buried surface, and write that with the readings that it explains."""
+    given: SurfaceSolverSettings = run.settings.solver
+    options = EnergyOptions(**{field.name: getattr(given, field.name) for field in dataclasses.fields(EnergyOptions)})
+    annealing = Annealing(given.steps, given.start, given.temperature, given.subimage, given.overlap, run.settings.seed)
+    solver = annealing if given.name == "annealing" else Descent(given.steps)
+    device = choose_device(run.settings.device)
+
+    survey = load_survey(run)
+    setup, soil = resolve_setup(run, survey.grid), resolve_soil(run)
+    options.limit(soil)  # refuses an impossible solver.deepest before the long work
+    cleaned = clean_survey(run, survey)
+    with run.progress("inverting") as progress:
+        result = invert_surface(
+            cleaned.grid,
+            setup,
+            soil,
+            solver=solver,
+            options=options,
+            weights=cleaned.weights,
+            device=device,
+            progress=progress,
+        )
+    run.results["contrast"] = result.depth_map.soil.contrast
+    run.results["contrast_source"] = "estimated" if result.estimate else "given"
+    if result.estimate:
+        _record_estimate(run, result.estimate, soil)
+    _record_fit(run, result)
+    publish_depth_map(run, result.depth_map)
+    for name in ("modelled", "residual", "weights"):
+        publish_raster(run, name, getattr(result, name))
+    publish_report(run)
+
+
+def _conclude(run: Run, sentence: str) -> None:
+    run.results.setdefault("summary", []).append(sentence)
+    run.say(sentence)
+
+
+def _record_estimate(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
+    run.results["contrast_range"] = sorted([estimate.weakest, estimate.strongest])
+    run.assume(
+        f"the contrast is {estimate.contrast:g} SI, estimated from the readings and from how deep such {soil.target} "
+        "usually are. A measured one makes the depths much surer (soil.contrast)."
+    )
+    ends = np.geomspace([estimate.weakest, estimate.contrast], [estimate.contrast, estimate.strongest], 3)
+    trials = [estimate.at(float(contrast)) for contrast in (*ends[:2, 0], *ends[:, 1])]
+    part, extreme = ("ditch base", "deepest base") if soil.target == "ditches" else ("wall top", "highest top")
+    _conclude(
+        run,
+        f"Depth and contrast trade off. Over the plausible contrasts, {estimate.weakest:g} to {estimate.strongest:g} "
+        f"SI, a typical {part} lies from {trials[0].depth:.2f} to {trials[-1].depth:.2f} m below ground.",
+    )
+    rows = [
+        {
+            "contrast, SI": float(f"{trial.contrast:.2g}"),
+            f"typical {part}, m": trial.depth,
+            f"{extreme}, m": trial.extreme,
+            "relative volume": trial.volume / max(trials[2].volume, 1e-9),
+            "relative misfit": trial.misfit / trials[2].misfit,
+        }
+        for trial in trials
+    ]
+    run.table("contrast", rows)
+
+
+def _record_fit(run: Run, result: Inversion) -> None:
+    run.results |= {"solver_noise": result.noise, "misfit": result.misfit, "discounted": result.discounted}
+    _conclude(
+        run,
+        f"The surface leaves {result.misfit:.2g} nT rms unexplained, of {result.spread:.2g} nT in the trusted readings. "
+        f"{result.discounted:.1%} of the readings were discounted, as iron or faults.",
+    )

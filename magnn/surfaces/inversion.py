@@ -1,0 +1,162 @@
+"""Fitting ditch bases or wall tops to a survey."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from scipy import ndimage
+
+from magnn.devices import choose_device
+from magnn.errors import require, warn
+from magnn.progress import Progress, silent
+from magnn.surfaces.annealing import Annealing
+from magnn.surfaces.contrast import ContrastEstimate, estimate_contrast
+from magnn.surfaces.descent import Descent
+from magnn.surfaces.energy import DUG
+from magnn.surfaces.problem import EnergyOptions, Problem
+from magnn.survey import Array, DepthMap, Grid, Setup, Soil
+from magnn.survey.resampling import interpolation_matrix, resample
+from magnn.survey.tiles import split_into_tiles
+
+_MARGIN = 10.0  # m that tiles overlap their neighbours by
+_RESULT_CELL = 0.25  # m
+_LEAST_PEAK = 0.3  # m; a patch of relief that never reaches this is no feature
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """A fitted surface.
+
+    `modelled` is its field plus the background, `residual` the readings less that, in nT; `weights` is the trust put in
+    each reading, from 0 to 1. These three lie on the survey's grid. `noise` is what the regularisers were set from, in
+    nT. `depth_map.soil` holds the contrast that was used, and `estimate` says how it was found, if it was not given.
+    """
+
+    depth_map: DepthMap
+    modelled: Grid
+    residual: Grid
+    weights: Grid
+    noise: float
+    estimate: ContrastEstimate | None
+
+    @property
+    def misfit(self) -> float:
+        """The weighted standard deviation of the residual, in nT."""
+        return self._spread(self.residual.values)
+
+    @property
+    def spread(self) -> float:
+        """The weighted standard deviation of the readings, in nT."""
+        return self._spread(self.residual.values + self.modelled.values)
+
+    @property
+    def discounted(self) -> float:
+        """The share of the readings whose weight is under a half."""
+        return float(np.mean(self.weights.values[self.weights.surveyed] < 0.5))
+
+    def _spread(self, values: Array) -> float:
+        surveyed = self.weights.surveyed
+        return math.sqrt(np.cov(values[surveyed], aweights=self.weights.values[surveyed] + 1e-9, ddof=0))
+
+
+def invert_surface(
+    readings: Grid,
+    setup: Setup,
+    soil: Soil,
+    *,
+    solver: Descent | Annealing | None = None,
+    options: EnergyOptions | None = None,
+    weights: Array | None = None,
+    device: str | torch.device = "cpu",
+    progress: Progress = silent,
+) -> Inversion:
+    """Fit the bases of ditches, or the tops of walls, to cleaned readings in nT.
+
+    Without `soil.contrast` it is estimated, and the depths are no surer than that estimate. `weights`, from 0 to 1,
+    say how far each reading is trusted. The solver is `Descent()` unless another is given.
+    """
+    weights = np.ones(readings.shape, np.float32) if weights is None else weights
+    require(np.shape(weights) == readings.shape, f"{np.shape(weights)} weights do not fit {readings.shape} readings.")
+    problem = Problem.pose(readings, weights, setup, soil, options or EnergyOptions(), choose_device(device))
+    estimate, contrast, spent = None, soil.contrast, 0
+    if contrast is None:
+        spent = 400
+        estimate = estimate_contrast(problem, lambda done, total: progress(400 * done // total, 1000))
+        contrast = estimate.contrast
+    problem = problem.limited_to(contrast)
+    relief, field = _fit_tiles(
+        problem,
+        contrast,
+        solver or Descent(),
+        lambda done, total: progress(spent + (1000 - spent) * done // total, 1000),
+    )
+    modelled = _interpolate(field, readings) + problem.offset
+    cells = replace(problem.readings, values=relief, spacing=problem.cell)
+    result = Inversion(
+        _depth_map(cells, readings, replace(soil, contrast=contrast), problem.limit),
+        readings.with_values(modelled),
+        readings.with_values(readings.values - modelled),
+        readings.with_values(_interpolate(problem.readings.with_values(problem.weights), readings).clip(0, 1)),
+        problem.noise,
+        estimate,
+    )
+    _warn_of_doubts(problem, relief, field.values)
+    return result
+
+
+def _fit_tiles(
+    problem: Problem, contrast: float, solver: Descent | Annealing, progress: Progress
+) -> tuple[Array, Grid]:
+    """The relief of each cell, and the modelled readings. All tiles share one noise and one contrast."""
+    (rows, columns), (sy, sx) = problem.readings.shape, problem.stride
+    relief, field = np.zeros((rows, sy, columns, sx), np.float32), np.zeros((rows, columns), np.float32)
+    margin = math.ceil(_MARGIN / min(problem.cell))
+    # Tiles are laid out in cells, which are nearer to square than readings are, and then counted in readings.
+    align = math.lcm(sy, sx)
+    tiles = split_into_tiles((rows * sy, columns * sx), problem.options.tile, math.ceil(margin / align) * align, align)
+    for number, tile in enumerate(tiles):
+        outer, inner, kept = (
+            (slice(y.start // sy, y.stop // sy), slice(x.start // sx, x.stop // sx))
+            for y, x in (tile.outer, tile.inner, tile.kept)
+        )
+        if problem.readings.surveyed[inner].any() and problem.weights[outer].any():
+
+            def advance(done: int, total: int, before: int = number) -> None:
+                progress(before * total + done, len(tiles) * total)
+
+            found, energy = solver(problem.energy(contrast, outer), advance)
+            part = problem.crop(found, problem.stride)[tile.kept]
+            relief[inner[0], :, inner[1]] = part.reshape(len(part) // sy, sy, -1, sx)
+            field[inner] = problem.crop(energy.readings - energy.residual(found))[kept]
+    return relief.reshape(rows * sy, columns * sx), problem.readings.with_values(field)
+
+
+def _interpolate(source: Grid, target: Grid) -> Array:
+    """The values of `source` at the cells of `target`, whose axes run the same way. The target's holes stay NaN."""
+    first = ~source.transform @ target.origin
+    along_x, along_y = (
+        interpolation_matrix(count, start + np.arange(wanted) * step / old, 1.0)
+        for count, wanted, start, step, old in zip(
+            source.shape[::-1], target.shape[::-1], first, target.spacing, source.spacing, strict=True
+        )
+    )
+    return np.where(target.surveyed, (along_x @ (along_y @ source.values).T).T, np.nan)
+
+
+def _depth_map(relief: Grid, survey: Grid, soil: Soil, limit: float) -> DepthMap:
+    dx, dy = (step / max(round(step / min(_RESULT_CELL, *relief.spacing)), 1) for step in survey.spacing)
+    grid = resample(survey, (dx, dy))
+    values = _interpolate(relief, grid).clip(0, limit)
+    scale = min(limit, 1.0)  # walls on a shallow floor are low
+    patches, count = ndimage.label(values > DUG * scale, np.ones((3, 3)))
+    features = np.bincount(patches[values > _LEAST_PEAK * scale], minlength=count + 1) > 0
+    surface = soil.level + (values if soil.target == "ditches" else -values)
+    return DepthMap(soil, grid.with_values(surface), grid.with_values(np.where(features[patches], surface, np.nan)))
+
+
+def _warn_of_doubts(problem: Problem, relief: Array, field: Array) -> None:
+    dug = np.count_nonzero(relief > DUG)
+    if dug and np.count_nonzero(relief > 0.98 * problem.limit) > 0.1 * dug:
+        bound = "reach the ground" if problem.soil.target == "walls" else "reach the greatest depth allowed"
+        warn(f"Many features {bound}. The contrast is probably stronger than the one used; check soil.contrast.")
