@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import pyproj
 
+from magnn.commands.publish import publish_report
 from magnn.commands.radar_reading import open_lines
 from magnn.commands.run import Run
 from magnn.errors import InputError, require
@@ -17,6 +18,8 @@ from magnn.radar.layout import Layout
 from magnn.radar.method import Method
 from magnn.radar.slices import slice_starts, usual_thickness, write_slices, write_volume
 from magnn.radar.zigzag import looks_zigzag
+from magnn.report.charts import save_figure
+from magnn.report.radar import line_figure, page_volume
 from magnn.settings.radar import RadarSolverSettings
 
 _USUAL_VELOCITY = 0.1  # m/ns
@@ -43,13 +46,25 @@ def execute(run: Run) -> None:
             device=settings.device,
             progress=progress,
         )
-    for file in dict.fromkeys(file for line in result.lines for file in line.files):
+    for file in dict.fromkeys(file for placed in result.lines for file in placed.line.files):
         run.used_input(file)
     thickness = thickness or usual_thickness(result.axes, result.period)
     _record(run, method, result, thickness)
     with open_cube(path) as cube, run.timed("writing"):
         write_slices(cube, run.folder / "slices", thickness)
         write_volume(cube, run.folder / "reflectivity.vti")
+    if settings.report.enabled:
+        _report(run, result, thickness)
+
+
+def _report(run: Run, result: CubeResult, thickness: float) -> None:
+    with open_cube(run.folder) as cube, run.timed("report"):
+        middle = len(result.lines) // 2
+        placed = result.lines[middle]
+        prepared = result.preparation(cube.raw[middle, placed.columns]).traces
+        save_figure(line_figure(cube, middle, prepared, placed.columns), run.folder / "figures" / "line.png", dpi=130)
+        context = {"line": placed.line.name, "volume": page_volume(cube, thickness)}
+    publish_report(run, "radar.html", context)
 
 
 def _method(given: RadarSolverSettings) -> Method:
@@ -135,7 +150,7 @@ def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> N
     ]
     run.results.update(
         summary=summary,
-        lines=[line.name for line in result.lines],
+        lines=[placed.line.name for placed in result.lines],
         shape=[axes.lines, axes.traces, axes.samples],
         steps=result.preparation.steps,
         velocity=axes.velocity,

@@ -27,7 +27,7 @@ def open_lines(paths: Sequence[Path], settings: Settings) -> list[RadarLine]:
         paths,
         channel=given.channel,
         interval=given.interval,
-        trace_spacing=given.trace_spacing,
+        trace_spacing=settings.survey.sample_spacing if given.trace_spacing is None else given.trace_spacing,
         traces=given.traces,
         raw=raw,
     )

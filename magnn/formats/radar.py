@@ -11,10 +11,11 @@ import numpy as np
 
 from magnn.errors import InputError, require, warn
 from magnn.formats.radar_gssi import read_gssi
-from magnn.formats.radar_line import RadarLine, companion
+from magnn.formats.radar_line import RadarLine
 from magnn.formats.radar_mala import read_mala
 from magnn.formats.radar_pulseekko import read_pulseekko
 from magnn.formats.radar_raw import RawLayout, read_raw
+from magnn.formats.text import sibling
 from magnn.survey.grid import Array
 
 # Where a folder holds one line in several forms, the first of these is read.
@@ -113,7 +114,7 @@ def _data_files(paths: Sequence[Path], raw: bool) -> list[Path]:
         else:
             others.append(path)
     for path in others:
-        data = companion(path, *_DATA)
+        data = sibling(path, *_DATA)
         if data is None and found:  # as when a shell's * names everything in a folder
             if path.suffix.lower() in _SIDECARS or not _NOTES.fullmatch(path.name.lower()):
                 warn(f"{path} is no radar line, and was left out.")

@@ -1,12 +1,11 @@
 """The text headers that lie beside pulseEKKO and MALÅ data."""
 
-import codecs
 import re
 import unicodedata
 from pathlib import Path
 
 from magnn.errors import InputError
-from magnn.formats.radar_line import companion
+from magnn.formats.text import detect_encoding, sibling
 
 _ENTRY = re.compile(r"([^=:]+)[=:](.*)")
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*[a-z]*", re.IGNORECASE)
@@ -16,16 +15,15 @@ class TextHeader:
     """The `KEY = value` or `KEY:value` lines of the file with `suffix` beside a data file."""
 
     def __init__(self, data: Path, suffix: str) -> None:
-        path = companion(data, suffix)
+        path = sibling(data, suffix)
         if path is None:
             raise InputError(
                 f"{data} has no header: {data.stem}{suffix} gives its time window and spacing. Copy it to that folder."
             )
         self.path = path
-        content = path.read_bytes()
-        # Keys and numbers are ASCII, so the code page of the free text does not matter.
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8-sig", "replace").replace("\0", "").replace("\x1a", "")
+        # Some recorders pad a header with zeros, so that it looks binary.
+        text = path.read_bytes().decode(detect_encoding(path) or "latin-1", "replace")
+        text = text.replace("\0", "").replace("\x1a", "")
         entries = filter(None, map(_ENTRY.match, unicodedata.normalize("NFKC", text).splitlines()))
         self._values: dict[str, str] = {}
         for entry in entries:

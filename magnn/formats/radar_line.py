@@ -113,15 +113,3 @@ def check_timing(path: Path, samples: float, window: float) -> None:
 def plausible_spacing(metres: float | None) -> float | None:
     """Return a header's trace spacing, or None if it is absent, zero (time mode) or absurd."""
     return abs(metres) if metres is not None and math.isfinite(metres) and 1e-4 <= abs(metres) <= 100 else None
-
-
-def companion(path: Path, *suffixes: str) -> Path | None:
-    """Return the file beside `path` with its stem and the first of the lower-case suffixes found, in any case."""
-    for suffix in suffixes:
-        for spelling in (suffix.upper(), suffix):
-            if path.with_suffix(spelling).is_file():
-                return path.with_suffix(spelling)
-        wanted = path.stem.lower() + suffix
-        if found := [other for other in path.parent.iterdir() if other.name.lower() == wanted]:
-            return min(found)
-    return None

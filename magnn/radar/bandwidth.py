@@ -11,7 +11,6 @@ ARRIVAL = 0.6
 """A pulse arrives when it first reaches this share of its peak. That is above a Ricker pulse's side lobes."""
 
 _PERIODS = 2.0  # length of the filter
-_DEPTH = 1e-3  # the spectrum is whitened down to this share of its peak, and no further
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,9 @@ class Band:
         """Return an odd filter length that spans the pulse, for traces of so many samples."""
         return int(min(max(_PERIODS * self.period, 11), samples // 8, 255)) | 1
 
-    def damping(self) -> float:
-        """Return the damping that stops the filter from raising frequencies that hold only noise."""
-        return float(f"{self.floor + _DEPTH * self.peak:.2g}")
+    def damping(self, depth: float = 1e-3) -> float:
+        """Return the damping that whitens the spectrum down to its noise, or to `depth` times its peak if higher."""
+        return float(f"{self.floor + depth * self.peak:.2g}")
 
 
 def measure_band(traces: Array, usable: Array | None = None) -> Band:

@@ -15,7 +15,7 @@ from magnn.errors import require, warn
 from magnn.formats.radar_line import RadarLine
 from magnn.formats.reflectivity import CubeAxes, CubeWriter
 from magnn.progress import Progress, silent
-from magnn.radar.layout import Arrangement, Layout, arrange
+from magnn.radar.layout import Arrangement, Layout, Placed, arrange
 from magnn.radar.method import SCOPES, Design, Method, design_survey
 from magnn.radar.prepare import Preparation, Prepared, choose_steps, plan_preparation
 from magnn.radar.solvers import MinimumEntropy
@@ -34,7 +34,7 @@ class CubeResult:
     """How a cube was made. The norms are the solver's own, as means over traces."""
 
     axes: CubeAxes
-    lines: list[RadarLine]
+    lines: list[Placed]
     preparation: Preparation
     design: Design
     norm_before: float
@@ -100,7 +100,7 @@ def make_cube(
             f"Deconvolution made the traces no spikier: the {solver.norm_name} went from {before:.3g} to {after:.3g}. "
             "They may be mostly noise, or sharp already. Try other solver.taps or solver.damping."
         )
-    return CubeResult(axes, lines, prepare, design, before, after)
+    return CubeResult(axes, grid.lines, prepare, design, before, after)
 
 
 @torch.no_grad()

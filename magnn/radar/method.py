@@ -71,13 +71,20 @@ def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
     band = measure_band(traces.cpu().numpy(), usable.cpu().numpy())
     taps = band.taps(traces.shape[1]) if method.taps is None else method.taps
     damping = band.damping() if method.damping is None else method.damping
-    solver = method.build(taps, damping, ITERATIONS if method.iterations is None else method.iterations)
+    iterations = ITERATIONS if method.iterations is None else method.iterations
+    solver = method.build(taps, damping, iterations)
     shared = solver.design(traces, usable)
     require(
         shared.weights.any(),
         f"No trace has {taps} samples in a row clear of the direct wave and of clipping. Lower solver.taps.",
     )
     spikier, wider = _gains(shared, traces, usable)
+    if spikier >= _CONVINCING_RISE and method.damping is None:
+        # Echoes that are truly sparse can be whitened all the way down to the noise.
+        bolder = method.build(taps, band.damping(depth=1e-6), iterations)
+        sharper = bolder.design(traces, usable)
+        if all(new >= old for new, old in zip(_gains(sharper, traces, usable), (spikier, wider), strict=True)):
+            solver, shared = bolder, sharper
     if spikier >= _CONVINCING_RISE or wider >= 1:
         return Design(solver, shared, method.scope, band.period)
     if method.solver == "cabrelli" or method.iterations is not None:
@@ -88,7 +95,7 @@ def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
             )
         return Design(solver, shared, method.scope, band.period)
     unchanged = Filter.identity(taps, traces)
-    solvers = [method.build(taps, damping, iterations) for iterations in _EARLY_STOPS]
+    solvers = [method.build(taps, damping, stop) for stop in _EARLY_STOPS]
     early = [Design(one, one.design(traces, usable, unchanged), method.scope, band.period, True) for one in solvers]
     gains = [_gains(design.shared, traces, usable) for design in early]
     merits = [spikier * wider for spikier, wider in gains]
