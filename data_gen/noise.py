@@ -25,7 +25,7 @@ def topsoil_noise(rng: Random, grid: Grid, setup: Setup, deviation: float, thick
 
 
 def dipole_field(grid: Grid, setup: Setup, places: Array, directions: Array, peaks: Array) -> Array:
-    """Return the field of small sources at `places` (count, 3): x and y from the grid's first cell, and depth, in metres.
+    """Return the field of small sources at `places` (count, 3): metres along x and y from cell [0, 0], and down.
 
     `directions` are unit vectors (x, y, up). `peaks` is what each would read, in nT, if upright under the lower sensor.
     """

@@ -79,7 +79,7 @@ def _stations(shape: tuple[int, ...], cell: float, spacing: tuple[float, float])
 
 
 def read_at_stations(field: Array, cell: float, spacing: tuple[float, float]) -> Grid:
-    """Return a finely modelled field at a survey's points. Nothing is averaged: sparse lines alias, as they do outdoors."""
+    """Return a finely modelled field at a survey's points. Nothing is averaged, so sparse lines alias."""
     along_y, along_x = (
         interpolation_matrix(size, at, 1)
         for size, at in zip(field.shape, _stations(field.shape, cell, spacing), strict=True)

@@ -3,10 +3,14 @@
 import hashlib
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 @contextmanager
@@ -26,6 +30,17 @@ def cache_folder(kind: str) -> Path:
     folder = Path(root) / kind
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def scratch_array(shape: tuple[int, int]) -> NDArray[np.float32]:
+    """Return an unfilled float32 array. A large one lives in a nameless file, so the system can page it out."""
+    size = 4 * shape[0] * shape[1]
+    if size < 2**25:
+        return np.empty(shape, np.float32)
+    with tempfile.TemporaryFile(dir=cache_folder("scratch")) as file:
+        if hasattr(os, "posix_fallocate"):  # a full disk is then an error now, and not a crash later
+            os.posix_fallocate(file.fileno(), 0, size)
+        return np.memmap(file, np.float32, "w+", shape=shape)
 
 
 def fingerprint(description: object) -> str:

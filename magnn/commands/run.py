@@ -58,6 +58,11 @@ class Run:
         self.assumptions.append(text)
         self.say(f"Assumed: {text}")
 
+    def conclude(self, text: str) -> None:
+        """Print and record a finding, in plain words for the top of the report."""
+        self.results.setdefault("summary", []).append(text)
+        self.say(text)
+
     def warn(self, text: str) -> None:
         """Print and record a reason to distrust the answer, once."""
         if text not in self.warnings:

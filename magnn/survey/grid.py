@@ -51,7 +51,9 @@ class Grid:
     @property
     def transform(self) -> Affine:
         """Maps (column, row) to (x, y). Whole numbers are cell centres."""
-        return Affine.translation(*self.origin) @ Affine.rotation(-self.rotation) @ Affine.scale(*self.spacing)
+        (dx, dy), (x, y) = self.spacing, self.origin
+        cos, sin = (round(part(math.radians(self.rotation)), 15) for part in (math.cos, math.sin))  # exact at 90°
+        return Affine(dx * cos, dy * sin, x, -dx * sin, dy * cos, y)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:

@@ -41,8 +41,11 @@ def interpolation_matrix(count: int, positions: Array, step: float) -> sparse.cs
     t = abs(taps - positions[:, None]) / width
     weights = np.where(t < 1, (1.5 * t - 2.5) * t * t + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
     weights /= weights.sum(1, keepdims=True)
-    rows = np.arange(len(positions)).repeat(2 * reach)
-    entries = weights.ravel().astype(np.float32), (rows, taps.clip(0, count - 1).ravel())
+    entries = (
+        weights.ravel().astype(np.float32),
+        taps.clip(0, count - 1).ravel(),
+        np.arange(0, taps.size + 1, 2 * reach),
+    )
     return sparse.csr_array(entries, shape=(len(positions), count))
 
 

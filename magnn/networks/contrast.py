@@ -1,0 +1,91 @@
+"""Estimating the target's contrast, with its sign, when the user does not know it.
+
+The networks are trained on misstated contrasts too, and say how far off each seems. A few rounds of that settle the
+size. The sign is the one whose features, modelled forwards, better explain the readings.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from magnn.data_gen.scenes import TYPICAL_CONTRAST
+from magnn.networks.anysite import AnysiteCommittee
+from magnn.networks.front_end import CELL, Conditions, prepare
+from magnn.networks.tiling import Judge
+from magnn.physics.amplitude import typical_anomaly
+from magnn.physics.surface import model_surface
+from magnn.survey import Array, Grid
+from magnn.survey.resampling import resampled_shape
+from magnn.survey.tiles import split_into_tiles
+
+DOUBT = 0.4  # the standard deviation left in the logarithm of an estimated contrast
+_ROUNDS = (0.85, 0.55, DOUBT)
+_PROBE, _PROBES = 128, 5  # the side in cells, and the number, of the squares that stand for a large survey
+_PREFERENCE = 1.3  # how much better the unusual sign must fit
+
+
+def estimate_contrast(
+    committee: AnysiteCommittee, grid: Grid, conditions: Conditions, device: torch.device
+) -> Conditions:
+    """Return the conditions with an SI contrast that suits the readings, and with the doubt that remains."""
+    probes = _probes(grid)
+    readings = np.concatenate([probe[0][probe[1] > 0] - np.median(probe[0]) for probe in probes])
+    peak, unit = float(np.percentile(abs(readings), 98)), typical_anomaly(conditions.setup, conditions.soil)
+    # Below this the target would be lost in the noise, and the networks would be asked to read tea leaves.
+    least = max(conditions.noise / 0.5 / unit, 1e-5)
+    usual = math.copysign(1, TYPICAL_CONTRAST[committee.target])
+
+    def trial(size: float, sign: float, doubt: float) -> Conditions:
+        return replace(
+            conditions, soil=replace(conditions.soil, contrast=sign * min(max(size, least), 0.5)), doubt=doubt
+        )
+
+    def settle(sign: float) -> tuple[float, Conditions]:
+        size = peak / unit
+        for doubt in _ROUNDS:
+            judge = Judge(committee, trial(size, sign, doubt), device)
+            with torch.inference_mode():
+                opinions = [torch.stack(judge.opinion(torch.from_numpy(probe))).cpu() for probe in probes]
+            weights = [o[0].sigmoid() ** 2 * torch.from_numpy(p[1]) for o, p in zip(opinions, probes, strict=True)]
+            shift = sum(float((w * o[3]).sum()) for w, o in zip(weights, opinions, strict=True))
+            size = max(size, least) * math.exp(shift / (sum(float(w.sum()) for w in weights) + 5))
+        return _agreement(probes, opinions, judge.conditions, peak), trial(size, sign, DOUBT)
+
+    fit, found = settle(usual)
+    if fit * _PREFERENCE < 1:  # or else the other sign could not win
+        other_fit, other = settle(-usual)
+        if other_fit > fit * _PREFERENCE + 0.05:
+            return other
+    return found
+
+
+def _probes(grid: Grid) -> list[Array]:
+    """The whole survey if it is small, or else its busiest squares. A quartile measures that, since iron is rare."""
+    shape = resampled_shape(grid, (CELL, CELL))
+    if math.prod(shape) <= 1.5 * _PROBES * _PROBE**2:
+        return [prepare(grid)]
+
+    def activity(window: tuple[slice, slice]) -> float:
+        rows, columns = (
+            slice(int(part.start * CELL / step), int(part.stop * CELL / step), max(round(1 / step), 1))
+            for part, step in zip(window, grid.spacing[::-1], strict=True)
+        )
+        values = grid.values[rows, columns]
+        known = values[np.isfinite(values)]
+        return float(np.ptp(np.percentile(known, [12, 88]))) * known.size / values.size if known.size else -1.0
+
+    windows = sorted((tile.inner for tile in split_into_tiles(shape, _PROBE, 0)), key=activity, reverse=True)
+    return [prepare(grid, window) for window in windows[:_PROBES]]
+
+
+def _agreement(probes: list[Array], opinions: list[torch.Tensor], conditions: Conditions, peak: float) -> float:
+    """The squared correlation of the readings with those of the features found, both clipped at `peak` nT."""
+    pairs, level = [], conditions.soil.level
+    for probe, opinion in zip(probes, opinions, strict=True):
+        surface = Grid(torch.where(opinion[0] > 0, opinion[1], level).numpy(), (CELL, CELL))
+        modelled = model_surface(surface, conditions.setup, conditions.soil, growth=0.5, reach=8).values
+        pairs.append(np.clip([part[probe[1] > 0] - np.median(part) for part in (probe[0], modelled)], -peak, peak))
+    readings, modelled = np.concatenate(pairs, axis=1).astype(float)
+    return max(float(readings @ modelled), 0) ** 2 / float((readings @ readings) * (modelled @ modelled) + 1e-30)

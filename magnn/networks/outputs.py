@@ -1,0 +1,32 @@
+"""The meaning of the any-site network's raw outputs, and a committee's verdict."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+
+class Opinion(NamedTuple):
+    """The log odds of a feature; its depth and sigma in metres; and the log of the true contrast over the assumed."""
+
+    logit: Tensor
+    depth: Tensor
+    sigma: Tensor
+    correction: Tensor
+
+
+def decode(raw: Tensor, target: str, level: Tensor | float) -> Opinion:
+    """Read (..., OUTPUTS, rows, columns). Wall tops stay above the floor at `level`, and ditch bases below it."""
+    logit, depth, sigma, correction = raw.unbind(-3)
+    depth = level * torch.sigmoid(depth) if target == "walls" else level + functional.softplus(depth)
+    return Opinion(logit - 1.5, depth, 0.01 + 0.3 * torch.exp(sigma.clamp(-6, 2.5)), correction)
+
+
+def combine(members: Opinion) -> Opinion:
+    """Merge (members, rows, columns) opinions: depths by inverse variance, with their disagreement added to sigma."""
+    precision = members.sigma**-2
+    weights = precision / precision.sum(0)
+    depth = (weights * members.depth).sum(0)
+    variance = (weights * (members.sigma**2 + (members.depth - depth) ** 2)).sum(0)
+    return Opinion(members.logit.mean(0), depth, variance.sqrt(), members.correction.mean(0))
