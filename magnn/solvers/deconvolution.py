@@ -20,7 +20,6 @@ from magnn.survey import Array, Grid, Setup
 
 SIGNS = ("auto", "positive", "negative", "both")
 SEARCHES = ("compact", "semiblind")
-_ONE_SIGN = 0.95  # of the plan's energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,13 +144,13 @@ def check_choices(
 
 
 @torch.no_grad()
-def find_sign(readings: Readings, layer: Layer) -> str:
-    """Return the sign that holds nearly all the energy of a plan that was free to take either, or else "both"."""
+def find_sign(readings: Readings, layer: Layer, share: float = 0.95) -> str:
+    """Return the sign that holds over `share` of the energy of a plan that was free to take either, or else "both"."""
     view = coarse_view(readings, layer)
     plan, _, _ = solve_in_tiles(Solver("admm", "tv", 20, sparsity=1.0), view, layer, _bounds("both"))
     energy = plan.square() * view.weights
     positive, negative = float(energy[plan > 0].sum()), float(energy[plan < 0].sum())
-    if max(positive, negative) <= _ONE_SIGN * (positive + negative):
+    if max(positive, negative) <= share * (positive + negative):
         return "both"
     return "positive" if positive > negative else "negative"
 
@@ -163,7 +162,8 @@ def _bounds(sign: str, limit: float = math.inf) -> tuple[float, float]:
 def _semiblind_depth(readings: Readings, layer: Layer, deepest: float, sign: str, progress: Progress) -> DepthEstimate:
     """The paper's alternation, from the deep end of a family of depths 0.1 m apart."""
     part, halfway = liveliest_part(readings), replace(layer, top=(layer.top + deepest) / 2)
-    sign = find_sign(part, replace(layer, top=(layer.top + halfway.top) / 2)) if sign == "auto" else sign
+    if sign == "auto":  # only a bound on the sign makes a layer that is too deep fit badly
+        sign = find_sign(part, replace(layer, top=(layer.top + halfway.top) / 2), share=0.5)
     tops = torch.linspace(layer.top, deepest, min(round((deepest - layer.top) / 0.1), 100) + 1, dtype=torch.float64)
     problem = coarse_view(part, halfway).pose(halfway, *_bounds(sign))
     history = semiblind(problem, replace(layer, top=deepest), tops, progress=progress).tops

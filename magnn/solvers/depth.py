@@ -1,7 +1,7 @@
 """Finding a layer's depth from the readings alone.
 
 Misfit cannot do it, because a shallower layer always fits. But a plan drawn too shallow is the true one blurred, and
-a plan drawn too deep is ringed by ripples of the other sign. So the true depth is the one whose plan covers least ground.
+a plan drawn too deep is ringed by ripples of the other sign. So the true depth is the one whose plan is most compact.
 """
 
 import math
@@ -12,20 +12,27 @@ import torch
 from scipy import ndimage
 
 from magnn.progress import Progress, silent
+from magnn.solvers.problem import divide
 from magnn.solvers.readings import Layer, Readings, middle
 from magnn.solvers.solver import Solver
 
 WINDOW = 32.0  # m: the side of the part of a survey that is searched
 USUAL_TOP = 0.3  # m: the foot of the plough soil, taken when the readings cannot tell
 _FINE_TRIALS = 7
-_TOLERANCE = 1.1  # depths whose plans cover up to this many times the least area cannot be told from the best
+_CLEAR_FALL = 1.05
+_TOLERANCE = 1.1  # plans with up to this many times the least spread cannot be told from the best
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A plan at depth `top` in metres: the `area` that it covers in m², and the share of the signal that it `missed`."""
+    """A plan f at depth `top` in metres, and the share of the readings' variance that it `missed`.
+
+    `spread` is (∫ √|f|)², in A m³, which faint halos and ripples raise. `area` is (∫ |f|)² / ∫ f², in m², which only
+    the strong parts set.
+    """
 
     top: float
+    spread: float
     area: float
     missed: float
 
@@ -79,14 +86,13 @@ def estimate_depth(readings: Readings, layer: Layer, deepest: float, progress: P
         if trials and trial.missed > min(earlier.missed for earlier in trials) + 0.1:
             break
         trials.append(trial)
-    best = min(range(len(trials)), key=lambda at: trials[at].area)
+    best = _deepest_dip(trials)
 
     view, fine = coarse_view(part, replace(layer, top=tops[best])), []
     for top in np.linspace(tops[max(best - 1, 0)], tops[min(best + 1, len(tops) - 1)], _FINE_TRIALS):
         fine.append(_try(view, replace(layer, top=float(top))))
         progress(len(tops) + len(fine), len(tops) + _FINE_TRIALS)
-    curve = sorted([*fine, *(t for t in trials if not fine[0].top <= t.top <= fine[-1].top)], key=lambda t: t.top)
-    return _judge(_lowest(fine), min(trial.area for trial in fine), curve, layer, deepest)
+    return _judge(fine, trials, layer, deepest)
 
 
 def _stands_out(readings: Readings) -> bool:
@@ -110,34 +116,50 @@ def _ladder(shallowest: float, deepest: float) -> list[float]:
 
 def _try(readings: Readings, layer: Layer) -> Trial:
     problem = readings.pose(layer)
-    plan = Solver("admm", "tv", 30, sparsity=1.0)(problem)
+    plan = Solver("admm", "tv", 30, sparsity=2.5)(problem)
     size = middle(plan, readings.shape).abs() * (readings.weights > 0)
-    # For a plan of one value on blank ground this is the area that the value covers. Faint halos count in it too.
-    cells = float(size.sqrt().sum().square() / size.sum()) if size.any() else size.numel()
+    cell = math.prod(readings.spacing)
+    spread, area = float(size.sqrt().sum()) ** 2, float(divide(size.sum().square(), size.square().sum()))
     unexplained = float(problem.discrepancy(plan)) ** 2 - readings.noise**2
-    return Trial(layer.top, cells * math.prod(readings.spacing), unexplained / max(_signal_power(readings), 1e-12))
+    return Trial(layer.top, spread * cell**2, area * cell, unexplained / max(_signal_power(readings), 1e-12))
+
+
+def _deepest_dip(trials: list[Trial]) -> int:
+    """The trial whose spread has fallen most below a shallower one's, or the first if none has fallen clearly.
+
+    Far too shallow, a plan is so faint that its spread can be small too.
+    """
+    spreads = np.array([trial.spread for trial in trials])
+    falls = np.maximum.accumulate(spreads) / np.maximum(spreads, 1e-30)
+    return int(falls.argmax()) if falls.max() > _CLEAR_FALL else 0
 
 
 def _lowest(trials: list[Trial]) -> float:
     """The foot of a parabola through the most compact of evenly spaced trials and its neighbours."""
-    best = min(range(len(trials)), key=lambda at: trials[at].area)
+    best = min(range(len(trials)), key=lambda at: trials[at].spread)
     if best in (0, len(trials) - 1):
         return trials[best].top
-    before, at, after = trials[best - 1 : best + 2]
-    return at.top + (at.top - before.top) * (before.area - after.area) / (2 * (before.area - 2 * at.area + after.area))
+    before, at, after = (trial.spread for trial in trials[best - 1 : best + 2])
+    return trials[best].top + (trials[1].top - trials[0].top) * (before - after) / (2 * (before - 2 * at + after))
 
 
-def _judge(top: float, least: float, curve: list[Trial], layer: Layer, deepest: float) -> DepthEstimate:
-    depths = np.linspace(curve[0].top, curve[-1].top, 500)
-    alike = depths[np.interp(depths, [t.top for t in curve], [t.area for t in curve]) <= _TOLERANCE * least]
-    slack = 0.05 * replace(layer, top=top).footprint
-    low, high = float(max(alike.min(initial=top - slack), layer.top)), float(alike.max(initial=top + slack))
+def _judge(fine: list[Trial], coarse: list[Trial], layer: Layer, deepest: float) -> DepthEstimate:
+    curve = sorted([*fine, *(t for t in coarse if not fine[0].top <= t.top <= fine[-1].top)], key=lambda t: t.top)
+    top, least = _lowest(fine), min(trial.spread for trial in fine)
+    footprint = replace(layer, top=top).footprint
+    brink = max((t for t in curve if t.top <= top), key=lambda t: t.spread)
+    depths = np.linspace(brink.top, curve[-1].top, 500)
+    alike = depths[np.interp(depths, [t.top for t in curve], [t.spread for t in curve]) <= _TOLERANCE * least]
+    slack = 0.07 * footprint
+    low, high = max(float(alike.min(initial=top - slack)), layer.top), float(alike.max(initial=top + slack))
     doubt = None
     if top < layer.top + slack:
+        # Clutter pulls the spread's lowest point up and the area's down, so the layer lies between the two.
         doubt = "the plan is most compact at the shallowest depth tried, as when iron or plough soil rule the readings"
-        top = min(max(USUAL_TOP, top), curve[-1].top)
+        high = max(high, min(coarse, key=lambda trial: trial.area).top)
+        top = min(max(low + (high - low) / 3, USUAL_TOP), high)
     elif top > deepest - slack:
         doubt = "the plan is most compact at the greatest depth tried (layer.range)"
-    elif high - low > 0.6 * replace(layer, top=top).footprint:
+    elif high - low > footprint / 2:
         doubt = "plans over a wide range of depths are about equally compact"
-    return DepthEstimate(round(top, 2), round(low, 2), round(max(high, top), 2), doubt, tuple(curve))
+    return DepthEstimate(round(top, 2), round(low, 2), round(high, 2), doubt, tuple(curve))

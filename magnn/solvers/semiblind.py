@@ -14,6 +14,8 @@ from magnn.solvers.readings import Layer
 from magnn.solvers.solver import check_solution
 from magnn.solvers.step import Controls
 
+_PATIENCE = 2  # rounds at one depth
+_NEAR_FIT = 1.15  # times the noise
 _KERNEL_STEPS = 5
 _KERNEL_DAMPING = 1e-4  # of the plan's energy
 
@@ -28,22 +30,24 @@ class Alternation:
 
 @torch.no_grad()
 def semiblind(
-    problem: Problem, layer: Layer, tops: Tensor, period: int = 50, rounds: int = 30, progress: Progress = silent
+    problem: Problem, layer: Layer, tops: Tensor, period: int = 30, rounds: int = 40, progress: Progress = silent
 ) -> Alternation:
     """Find one map's plan and its depth among `tops`, starting from `layer.top`, which should be too deep.
 
     An iteration is one step of Landweber with TV on the plan, then five with Tikhonov on the kernel. After every
     `period` iterations the kernel becomes the nearest that a layer can have. It stops when that kernel fits to within
-    the noise, when the depth has held for three rounds, or after `rounds`.
+    the noise, when the depth no longer moves, or after `rounds`. A plan drawn too deep holds the kernel
+    there, so each time that the depth stalls short of a fit, the plan starts afresh.
     """
     shape = problem.operator.shape
-    rows, columns = (min(n - 1, most) for n, most in zip(shape, layer.cells(6, problem.spacing), strict=True))
+    rows, columns = (min(n - 1, most) for n, most in zip(shape, layer.cells(4, problem.spacing), strict=True))
     family = layer_kernel(layer.setup, problem.spacing, (rows, columns), tops, tops + layer.thickness)
     family = family.to(problem.readings)
     chosen = int((tops - layer.top).abs().argmin())
     plan, history, prior = torch.zeros_like(problem.readings), [float(tops[chosen])], TotalVariation()
     one = torch.ones_like(problem.scales.gain)
     controls = Controls(weight=one, sparsity=0 * one, sizes=(one,))
+    held = 0
     for done in range(1, rounds + 1):
         kernel = family[chosen]
         for _ in range(period):
@@ -54,8 +58,12 @@ def semiblind(
         history.append(float(tops[chosen]))
         progress(done, rounds)
         current = problem.with_operator(Convolution(family[chosen], shape))
-        if current.discrepancy(plan) <= problem.noise or history[-4:] == [history[-1]] * 4:
+        held = 0 if history[-1] != history[-2] else held + 1
+        misfit = float(current.discrepancy(plan) / problem.noise)
+        if misfit <= (_NEAR_FIT if held >= _PATIENCE else 1) or held > 2 * _PATIENCE or done == rounds:
             break
+        if held == _PATIENCE:
+            plan = torch.zeros_like(plan)
     check_solution(current, plan, "semiblind")
     return Alternation(plan, history)
 
