@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from magnn.data_gen import paper_models
-from magnn.data_gen.chance import Random, log_uniform
+from magnn.data_gen.chance import Random, log_uniform, smooth_field
 from magnn.data_gen.noise import iron_noise, scollar_noise, topsoil_noise, white_noise
 from magnn.data_gen.scenes import Scene, model_scene, random_scene
 from magnn.data_gen.site_conditions import SiteConditions
@@ -92,9 +92,12 @@ def survey_scene(
 
 
 def _noise(rng: Random, grid: Grid, setup: Setup, recipe: Recipe, samples: Sequence[Grid]) -> Array:
+    level = recipe.noise_level(samples)
     if samples:
         # The samples come from the quietest ground, so the rest of the survey is mostly noisier.
         noise = scollar_noise(rng, grid, list(samples)) * log_uniform(rng, 0.8, 1.4)
+        if recipe.kind == "random":  # they are also too small to show the broad swells of the subsoil
+            noise += level * rng.uniform(0, 2) * smooth_field(rng, grid.shape, rng.uniform(2, 6) / max(grid.spacing))
     else:
         noise = white_noise(rng, grid, recipe.white) + topsoil_noise(rng, grid, setup, recipe.topsoil)
-    return noise + iron_noise(rng, grid, setup, recipe.iron, IRON_PEAK * recipe.noise_level(samples), spread=0.7)
+    return noise + iron_noise(rng, grid, setup, recipe.iron, IRON_PEAK * level, spread=0.7)

@@ -12,7 +12,7 @@ from magnn.errors import require
 from magnn.survey import Field, Sensor, Setup, Soil
 
 # What is assumed when the contrast is unknown, in SI: stone less magnetic than its soil, and fills that are more so.
-USUAL_CONTRASTS = {"walls": (-1.5e-3, -2.5e-4), "ditches": (3e-4, 2.5e-3)}
+USUAL_CONTRASTS = {"walls": (-1.5e-3, -2.5e-4), "ditches": (3e-4, 5e-3)}
 
 ANGLE_TOLERANCE = 3.0  # degrees
 LENGTH_TOLERANCE = 0.025  # m

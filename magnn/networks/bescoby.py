@@ -144,8 +144,9 @@ def predict_bescoby(
 
 def background_level(grid: Grid) -> float:
     """Return the reading over empty ground, which training and prediction both take as zero."""
-    require(grid.surveyed.any(), "The survey holds no readings.")
-    return float(np.nanmedian(grid.values.ravel()[:: grid.values.size // 2**22 + 1]))
+    readings = grid.values[grid.surveyed]
+    require(readings.size, "The survey holds no readings. Check it with `magnn info`.")
+    return float(np.median(readings, overwrite_input=True))
 
 
 @torch.no_grad()

@@ -25,11 +25,11 @@ class Readout(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.register_buffer("weights", torch.zeros(3, TERMS))
-        # The least and greatest of the two inputs, and of a feature's relief, that the fit saw.
-        self.register_buffer("limits", torch.tensor([[0.0, 20.0], [1e-3, 20.0], [0.0, 20.0]]))
+        # A quadratic soon runs wild, so both inputs and both lengths out are kept to the range that the fit saw.
+        self.register_buffer("limits", torch.tensor([[1e-3, 20.0]]).repeat(4, 1))
 
     def forward(self, relief: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the probability of a feature and, if there is one, its relief and standard deviation in metres."""
-        inputs = terms(relief.clamp(*self.limits.select(0, 0)), sigma.clamp(*self.limits.select(0, 1)))
-        odds, height, spread = (self.weights @ inputs).unbind()
-        return odds.sigmoid(), height.clamp(*self.limits.select(0, 2)), spread.exp().clamp(0.02, 5)
+        reliefs, sigmas, heights, spreads = (pair.unbind() for pair in self.limits.unbind())
+        odds, height, spread = (self.weights @ terms(relief.clamp(*reliefs), sigma.clamp(*sigmas))).unbind()
+        return odds.sigmoid(), height.clamp(*heights), spread.exp().clamp(*spreads)

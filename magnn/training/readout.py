@@ -48,4 +48,5 @@ def fit_readout(readout: Readout, relief: Tensor, sigma: Tensor, truth: Tensor, 
     # The errors are not quite normal, so the error bars are scaled to make the 90% interval hold 90%.
     spread[0] += (((found - truth).abs() / (spread @ inputs).exp()).quantile(0.9) / NINETY_PERCENT).log()
     readout.weights = torch.stack([odds, height, spread]).float()
-    readout.limits = torch.stack([torch.stack(values.float().aminmax()) for values in (relief, sigma, truth)])
+    seen = (relief, sigma, truth, (spread @ inputs).exp())
+    readout.limits = torch.stack([torch.stack(values.float().aminmax()) for values in seen])
