@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from magnn.data_gen.body import Body
 from magnn.data_gen.chance import Random, log_uniform, mostly, smooth_field
@@ -137,7 +138,7 @@ def random_walls(
         taken.append((centre, abs(half)))
         top = min(0.1, deepest) + max(deepest - 0.1, 0) * rng.beta(1.3, 1.9)
         turn = cmath.rect(1, bearing if aligned else rng.uniform(0, math.tau))
-        steps = rng.uniform(0, 0.25) * (floor - top) * (rng.random() < 0.5)
+        steps = rng.uniform(0, 0.35) * (floor - top) * (rng.random() < 0.65)
         mason = _Mason(rng, Plan(shape), centre, turn, mostly(rng, (0.45, 1.1), (0.3, 1.8)), top, steps)
         _building(mason, half, rubble, floor)
         built = np.isfinite(mason.plan.depth)
@@ -148,9 +149,21 @@ def random_walls(
     uneven = rng.uniform(0, 0.1) * waves + rng.uniform(0, 0.1) * (rng.random(shape, np.float32) - 0.5)
     depth = np.clip(walls.depth + uneven, min(0.08, floor / 2), np.minimum(floors, floor) * 0.92).astype(np.float32)
     bodies = [Body(depth, floors, contrasts)]
-    if rng.random() < 0.5:
-        # Fallen brick and tile is more magnetic than soil; fallen stone is like the walls.
-        strength = abs(contrast) * rng.uniform(0.05, 0.6) if rng.random() < 0.7 else contrast * rng.uniform(0.05, 0.3)
-        patches = 1 + rng.uniform(0, 0.7) * smooth_field(rng, shape, log_uniform(rng, 0.4, 4) / CELL)
-        bodies.append(Body(np.where(np.isnan(depth), rubble.depth, np.nan), floor, strength * patches))
+    if rng.random() < 0.65:
+        bodies.append(_rubble(rng, depth, rubble.depth, contrast, floor))
     return depth, tuple(bodies)
+
+
+def _rubble(rng: Random, walls: Array, rooms: Array, contrast: float, floor: float) -> Body:
+    """What fell from the walls: it fills rooms, or lies in heaps against both faces."""
+    patches = smooth_field(rng, (walls.shape[0], walls.shape[1]), log_uniform(rng, 0.4, 4) / CELL)
+    # Fallen brick and tile is more magnetic than soil; fallen stone is like the walls.
+    share = log_uniform(rng, 0.1, 1.3) if rng.random() < 0.8 else math.copysign(rng.uniform(0.05, 0.3), contrast)
+    if rng.random() < 0.6:
+        reach = 2 * round(log_uniform(rng, 0.4, 2.0) / CELL) + 1
+        nearby = ndimage.minimum_filter(np.nan_to_num(walls, nan=floor), reach)
+        heaps = np.where(patches > rng.uniform(-1.5, 0.7), nearby + (floor - nearby) * rng.uniform(0, 0.7), np.nan)
+        rooms = heaps if rng.random() < 0.6 else np.fmin(heaps, rooms)
+    return Body(
+        np.where(np.isnan(walls), rooms, np.nan), floor, share * abs(contrast) * (1 + rng.uniform(0, 0.6) * patches)
+    )

@@ -58,6 +58,10 @@ def _walk(rng: Random, lines: Array, noise: Array, step: float, anomaly: float) 
         )
     if rng.random() < 0.5:  # the sway of a carried sensor
         lines += anomaly * log_uniform(rng, 0.02, 0.25) * wander(log_uniform(rng, 0.15, 2))
+    if rng.random() < 0.3:  # streaks, where the sensor tilted for some strides
+        for _ in range(rng.poisson(count * log_uniform(rng, 0.1, 1.5))):
+            bump = np.exp(-(((np.arange(length) - rng.integers(length)) * step / log_uniform(rng, 1.5, 12)) ** 4))
+            lines[rng.integers(count)] += anomaly * rng.laplace(0, 0.25) * bump
     if rng.random() < 0.12:  # the walker's gait
         phase = np.arange(length) * step * math.tau / rng.uniform(0.7, 1.8) + each_line() * log_uniform(rng, 0.3, 5)
         lines += anomaly * log_uniform(rng, 0.02, 0.2) * np.sin(phase)

@@ -93,9 +93,17 @@ def _hearths(rng: Random, grid: Grid, setup: Setup, anomaly: float) -> Array:
     count, parts = 1 + rng.poisson(1.5), 4
     centres = rng.uniform((0, 0, 0.25), (SIZE, SIZE, 0.7), (count, 3)).repeat(parts, 0)
     directions = (setup.magnetization_direction + 0.25 * rng.normal(size=(count, 3))).repeat(parts, 0)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     places = centres + rng.normal(size=centres.shape) * (0.25, 0.25, 0)
     return dipole_field(grid, setup, places, directions, anomaly * np.exp(rng.uniform(-0.3, 2, count)).repeat(parts))
+
+
+def _scrap_heap(rng: Random, grid: Grid, setup: Setup, anomaly: float) -> Array:
+    """A dump, a bonfire or a fallen fence: much iron in one place."""
+    count = int(log_uniform(rng, 6, 60))
+    spread = log_uniform(rng, 0.4, 4), log_uniform(rng, 0.4, 4), 0
+    places = rng.uniform((0, 0, 0.05), (SIZE, SIZE, 0.3)) + rng.normal(size=(count, 3)) * spread
+    peaks = anomaly * log_uniform(rng, 1, 10) * np.exp(rng.normal(size=count))
+    return dipole_field(grid, setup, places, rng.normal(size=(count, 3)), peaks)
 
 
 def survey_ground(
@@ -130,6 +138,8 @@ def survey_ground(
         values += iron_noise(rng, grid, setup, density, anomaly * log_uniform(rng, 0.15, 1.5), rng.uniform(0.6, 1.3))
     if ugly and rng.random() < 0.2:
         values += _hearths(rng, grid, setup, anomaly)
+    if ugly and rng.random() < 0.12 * rarity:
+        values += _scrap_heap(rng, grid, setup, anomaly)
     if own_noise is not None:
         values += scollar_noise(rng, grid, own_noise) * log_uniform(rng, 0.7, 1.4)
     white = anomaly * (mostly(rng, (0.03, 0.3), (0.004, 0.6)) if own_noise is None else 0.01)

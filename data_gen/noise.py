@@ -27,10 +27,11 @@ def topsoil_noise(rng: Random, grid: Grid, setup: Setup, deviation: float, thick
 def dipole_field(grid: Grid, setup: Setup, places: Array, directions: Array, peaks: Array) -> Array:
     """Return the field of small sources at `places` (count, 3): metres along x and y from cell [0, 0], and down.
 
-    `directions` are unit vectors (x, y, up). `peaks` is what each would read, in nT, if upright under the lower sensor.
+    `directions` are vectors (x, y, up). `peaks` is what each would read, in nT, if upright under the lower sensor.
     """
     (dx, dy), (rows, columns) = grid.spacing, grid.shape
     x, y, depth = (part[:, None, None] for part in places.T.astype(np.float32))
+    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     mx, my, mz = (part[:, None, None] for part in directions.T.astype(np.float32))
     sx, sy, sz = setup.sensor_direction
     lowest = depth + setup.sensor.heights[0]
@@ -59,7 +60,6 @@ def iron_noise(rng: Random, grid: Grid, setup: Setup, density: float, peak: floa
     width, height = grid.shape[1] * grid.spacing[0], grid.shape[0] * grid.spacing[1]
     count = rng.poisson(density * width * height)
     directions = rng.normal(size=(count, 3))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     places = rng.uniform((0, 0, 0.02), (width, height, 0.3), (count, 3))
     return dipole_field(grid, setup, places, directions, peak * np.exp(spread * rng.normal(size=count)))
 

@@ -18,7 +18,7 @@ from magnn.survey import Soil
 from magnn.training.anysite import Recipe, fine_tune, train_committee
 from magnn.training.site import describe_site, trench_examples
 
-_FROM_NOTHING = {"steps": 12_000, "rate": 0.008, "calibration_surveys": 300}
+_FROM_NOTHING = {"steps": 8000, "rate": 0.006, "calibration_surveys": 300}
 _FINE_TUNING = {"steps": 150, "rate": 0.002, "calibration_surveys": 60}
 
 

@@ -28,7 +28,7 @@ _POOL, _VISITS, _VIEWS = 256, 4, 2
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """One survey's conditions and samples of its noise, to fine-tune for. `soil.contrast` is known to within `doubt`."""
+    """One survey's conditions and samples of its noise, to fine-tune for. `doubt` is as in `Conditions`."""
 
     setup: Setup
     soil: Soil
