@@ -16,6 +16,8 @@ _OVERRIDE = re.compile(r"\+{0,2}[A-Za-z_][\w.]*=|hydra/\w+=")
 
 @dataclass(frozen=True)
 class Arguments:
+    """`overrides` are settings of magnn, and `launcher` those of Hydra. With `each`, every path is a survey."""
+
     command: str
     paths: tuple[Path, ...] = ()
     overrides: tuple[str, ...] = ()
@@ -24,6 +26,8 @@ class Arguments:
     multirun: bool = False
     json: bool = False
     help: bool = False
+    each: bool = False
+    launcher: tuple[str, ...] = ()
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,16 +47,23 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
     parser.add_argument("-o", "--output", type=Path)
     parser.add_argument("--force", action="store_true")
     parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("--each", action="store_true")
     parser.add_argument("-h", "--help", action="store_true")
     if command == "info":
         parser.add_argument("--json", action="store_true")
     flags = vars(parser.parse_intermixed_args(rest))
     words = flags.pop("words")
-    overrides = tuple(word for word in words if _OVERRIDE.match(word) and not _exists(word))
-    return Arguments(command, tuple(Path(word) for word in words if word not in overrides), overrides, **flags)
+    settings = [word for word in words if _OVERRIDE.match(word) and not exists(word)]
+    launcher = tuple(word for word in settings if word.lstrip("+").startswith(("hydra/", "hydra.")))
+    if launcher and not (flags["multirun"] or flags["each"]):
+        raise InputError(f"{launcher[0]} is for several runs. Add -m to sweep settings, or --each for many surveys.")
+    paths = tuple(Path(word) for word in words if word not in settings)
+    overrides = tuple(word for word in settings if word not in launcher)
+    return Arguments(command, paths, overrides, launcher=launcher, **flags)
 
 
-def _exists(word: str) -> bool:
+def exists(word: str) -> bool:
+    """Whether a word names a file or a folder."""
     try:
         return Path(word).exists()
     except OSError:  # a long list of values is no valid file name

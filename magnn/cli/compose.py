@@ -1,6 +1,7 @@
 """From `key=value` words to typed settings, through Hydra."""
 
 import difflib
+import functools
 from collections.abc import Sequence
 from typing import cast
 
@@ -44,11 +45,32 @@ def compose_settings(command: str, overrides: Sequence[str] = ()) -> Settings:
     return settings
 
 
+def command_options(command: str, group: str) -> list[str]:
+    """Return the presets of a group that suit a command: of the solvers, only its own."""
+    return [option for option in group_options(group) if group != "solver" or is_solver_of(command, option)]
+
+
+def is_solver_of(command: str, solver: str) -> bool:
+    """Whether a solver is of the same family as the command's default one."""
+    return solver == COMMANDS[command].solver or _family(solver) is _family(COMMANDS[command].solver)
+
+
+@functools.cache
+def _family(solver: str) -> type:
+    return type(compose_settings("info", [f"solver={solver}"]).solver)
+
+
+def escape_interpolation(text: str) -> str:
+    """Return text that OmegaConf keeps as it is. It reads ${ as an interpolation, and backslashes before as escapes."""
+    *heads, tail = text.split("${")
+    return "".join(head + "\\" * (len(head) - len(head.rstrip("\\"))) + "\\${" for head in heads) + tail
+
+
 def _checked_choice(group: str, option: str) -> str:
     options = group_options(group)
     if option not in options:
         raise InputError(
-            f"{group}={option} is unknown.{_suggestion(option, options)} Choose from: {', '.join(options)}."
+            f"{group}={option} is unknown.{suggestion(option, options)} Choose from: {', '.join(options)}."
         )
     return option
 
@@ -62,7 +84,7 @@ def _apply(config: DictConfig, key: str, text: str) -> None:
                 f"{key} is not a setting of {group}={config[group].name}. "
                 f"It has: {', '.join(name for name in known if name.startswith(group + '.'))}."
             )
-        raise InputError(f"{key} is not a setting.{_suggestion(key, [*known, *GROUPS])} --help lists them all.")
+        raise InputError(f"{key} is not a setting.{suggestion(key, [*known, *GROUPS])} --help lists them all.")
     try:
         OmegaConf.update(config, key, _value(key, text), merge=False)
     except (OmegaConfBaseException, HydraException) as error:
@@ -79,9 +101,7 @@ def _value(key: str, text: str) -> object:
     if is_text(key) and text != "null":
         if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
             text = text[1:-1]
-        # OmegaConf reads ${ as an interpolation, and backslashes before it as escapes.
-        *heads, tail = text.split("${")
-        return "".join(head + "\\" * (len(head) - len(head.rstrip("\\"))) + "\\${" for head in heads) + tail
+        return escape_interpolation(text)
     if text != "null" and not text.startswith(("[", "${")) and (is_list(key) or (key == "clean" and "," in text)):
         text = f"[{text}]"
     override = OverridesParser.create().parse_override(f"value={text}")
@@ -97,6 +117,7 @@ def _keys(config: DictConfig, prefix: str = "") -> list[str]:
     return keys
 
 
-def _suggestion(word: str, known: Sequence[str]) -> str:
+def suggestion(word: str, known: Sequence[str]) -> str:
+    """Return a sentence that offers the nearest known word, or nothing."""
     nearest = [key for key in known if key.endswith("." + word)] or difflib.get_close_matches(word, known, 1, 0.5)
     return f" Did you mean {nearest[0]}?" if nearest else ""

@@ -4,7 +4,7 @@ import functools
 import json
 
 from magnn.cli.catalog import COMMANDS
-from magnn.cli.compose import compose_settings
+from magnn.cli.compose import command_options, compose_settings
 from magnn.cli.schema import GROUPS, group_options, leaves
 from magnn.settings import Settings
 
@@ -12,7 +12,9 @@ USAGE = "usage: magnn {} [PATH ...] [-o FOLDER] [--force] [-m] [key=value ...]"
 OPTIONS = """\
   -o, --output FOLDER  where the results go; by default a new folder here, named after the survey
   --force              replace earlier results in that folder
-  -m, --multirun       run every combination of comma-separated values, such as solver=admm,isra"""
+  -m, --multirun       run every combination of comma-separated values, such as solver=admm,isra
+  --each               treat each PATH as a survey of its own, not as a part of one
+  hydra/launcher=NAME  with -m or --each, share out the runs: joblib, submitit_local or submitit_slurm"""
 
 
 def general_help() -> str:
@@ -28,7 +30,7 @@ def command_help(name: str, overrides: list[str]) -> str:
     lines = [USAGE.format(name), "", f"{command.summary.capitalize()}.", f"PATH: {command.paths}.", "", options, ""]
     for section in command.sections:
         if section in GROUPS:
-            lines.append(f"  {section}={'|'.join(_options(name, section, settings))}")
+            lines.append(f"  {section}={'|'.join(command_options(name, section))}")
         lines += [f"  {f'{key}={value}':<34} {text}" for key, value, text in describe(settings, section)]
     if name != "info":
         lines.append(f"  experiment={'|'.join(group_options('experiment'))}")
@@ -45,10 +47,3 @@ def describe(settings: Settings, section: str) -> list[tuple[str, str, str]]:
             typed = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
             rows.append((key, typed, field.metadata["help"]))
     return rows
-
-
-def _options(command: str, group: str, settings: Settings) -> list[str]:
-    if group != "solver":
-        return group_options(group)
-    family = type(settings.solver)
-    return [o for o in group_options(group) if type(compose_settings(command, [f"solver={o}"]).solver) is family]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from magnn import __version__
 from magnn.cli.arguments import parse_arguments
-from magnn.errors import InputError
+from magnn.cli.trouble import explain
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -17,19 +17,16 @@ def main(words: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
         return _dispatch(list(sys.argv[1:] if words is None else words))
-    except InputError as error:
-        message = str(error)
-    except MemoryError:
-        message = "there is not enough memory for this survey. Run it in parts, or on a larger machine."
     except BrokenPipeError:
         return 141
-    except OSError as error:
-        message = f"{error}. Check the path, its permissions and the free disk space. No results were written."
     except KeyboardInterrupt:
         sys.stderr.write("magnn: stopped.\n")
         return 130
-    sys.stderr.write(f"magnn: error: {message}\n")
-    return 2
+    except Exception as error:
+        if (message := explain(error)) is None:
+            raise
+        sys.stderr.write(f"magnn: error: {message}\n")
+        return 2
 
 
 def _dispatch(words: list[str]) -> int:
@@ -42,10 +39,15 @@ def _dispatch(words: list[str]) -> int:
         sys.stdout.write(general_help() + "\n")
         return 0
     arguments = parse_arguments(words)
+    several = arguments.multirun or arguments.each
     if arguments.help:
-        sys.stdout.write(command_help(arguments.command, list(arguments.overrides)) + "\n")
-        return 0
-    from magnn.cli.execute import execute
+        sys.stdout.write(command_help(arguments.command, [] if several else list(arguments.overrides)) + "\n")
+    elif several:
+        from magnn.cli.sweep import sweep
 
-    execute(arguments)
+        sweep(arguments)
+    else:
+        from magnn.cli.execute import execute
+
+        execute(arguments)
     return 0

@@ -4,11 +4,15 @@ import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from magnn.formats.tables import Row
+
+_MOST_PANELS = 9
+_MOST_LABELS = 30
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = 200) -> None:
@@ -26,11 +30,55 @@ def curves_figure(rows: Sequence[Row]) -> Figure:
         for stage, group in itertools.groupby(logged, lambda row: row["stage"]):
             steps, values = zip(*((row["step"], row[name]) for row in group), strict=True)
             axes.plot(steps, values, linewidth=1, label=f"stage {stage}")
-        least, most = min(row[name] for row in logged), max(row[name] for row in logged)
-        axes.set(title=name, xlabel="step", yscale="log" if 0 < 20 * least < most else "linear")
+        axes.set(title=name, xlabel="step", yscale=_scale([row[name] for row in logged]))
         if 1 < len(axes.lines) <= 8:
             axes.legend(frameon=False)
     return figure
+
+
+def sweep_figure(rows: Sequence[Row], keys: Sequence[str], measures: Sequence[str]) -> Figure:
+    """Plot the measures that vary against one swept key, with a series for each choice of the other keys.
+
+    That key is the one with most values, among the numeric ones if there are any.
+    """
+
+    def values(name: str) -> list[Any]:
+        return list(dict.fromkeys(row[name] for row in rows if name in row))
+
+    def numeric(name: str) -> bool:
+        return not any(isinstance(value, str) for value in values(name))
+
+    across = max(keys, key=lambda key: (numeric(key), len(values(key))))
+    series: dict[str, list[Row]] = {}
+    for row in sorted(rows, key=lambda row: row[across]) if numeric(across) else rows:
+        series.setdefault(_label(", ".join(f"{key}={row[key]}" for key in keys if key != across)), []).append(row)
+    shown = [name for name in measures if len(values(name)) > 1][:_MOST_PANELS] or measures[:1]
+    figure, panels = _panels(len(shown))
+    ticks = values(across)
+    for name, axes in zip(shown, panels, strict=True):
+        for at, (label, members) in enumerate(series.items()):
+            nudge = 0.4 * (at - (len(series) - 1) / 2) / len(series)  # so that equal results do not hide each other
+            xs = [row[across] if numeric(across) else ticks.index(row[across]) + nudge for row in members]
+            axes.plot(xs, [row.get(name, math.nan) for row in members], "o-" if numeric(across) else "o", label=label)
+        axes.set(title=name, xlabel=across, yscale=_scale(values(name)))
+        if numeric(across):
+            axes.set_xscale(_scale(ticks))
+        elif len(ticks) <= _MOST_LABELS:
+            slant = {"rotation": 30, "ha": "right"} if sum(len(str(tick)) for tick in ticks) > 36 else {}
+            axes.set_xticks(range(len(ticks)), [_label(tick) for tick in ticks], **slant)
+    if 1 < len(series) <= _MOST_LABELS:
+        figure.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _label(value: object) -> str:
+    """The end of a user's text, kept from being read as a formula."""
+    text = str(value)
+    return (text if len(text) <= 48 else "…" + text[-47:]).replace("$", r"\$")
+
+
+def _scale(values: Sequence[float]) -> str:
+    return "log" if 0 < 30 * min(values) < max(values) else "linear"
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:

@@ -52,7 +52,7 @@ class Sheet:
         self.draw.line(list(points), BLACK, 3)
 
     def frame(self, box: Box, across: Point, down: Point, counts: tuple[int, int]) -> None:
-        """Draw a frame with at most about `counts` round ticks, for values from left to right and from top to bottom."""
+        """Draw a frame with at most `counts` round ticks, for values from left to right and from top to bottom."""
         left, top, right, bottom = box
         self.draw.rectangle(box, None, BLACK, 3)
         for share, text in _ticks(*across, counts[0]):

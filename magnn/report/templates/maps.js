@@ -47,12 +47,12 @@ class MapPanel {
       const factor = Number(button.dataset.zoom);
       button.onclick = () => (factor ? view.move(view.x, view.y, view.zoom * factor) : view.show(view.bounds));
     }
+    this.listenForGestures();
     const readout = figure.querySelector(".readout");
     for (const type of ["pointerdown", "pointermove"]) {
       this.canvas.addEventListener(type, (event) => (readout.textContent = describe(...this.position(event))));
     }
     this.canvas.addEventListener("pointerleave", () => (readout.textContent = ""));
-    this.listenForGestures();
     view.addEventListener("change", () => {
       cancelAnimationFrame(this.frame);
       this.frame = requestAnimationFrame(() => this.draw());

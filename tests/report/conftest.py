@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from magnn.commands.publish import publish_depth_map, publish_raster
+from magnn.commands.run import Run
+from magnn.settings import Settings
+from magnn.survey import DepthMap, Grid, Soil
+
+
+@pytest.fixture(scope="session")
+def site():
+    """Makes readings on a 1 × 0.25 m grid, and a depth map on a 0.25 m grid with two walls and an unsurveyed corner.
+
+    The readings are +5 nT for x under 10 m, and rise with y elsewhere. The long wall lies at y = 15 m, 0.4 m down.
+    """
+
+    def make(walls=True, **place):
+        y, x = np.mgrid[:80, :30] * np.array([0.25, 1.0])[:, None, None]
+        readings = Grid(np.where(x < 10, 5.0, y / 4 - 5), (1.0, 0.25), **place)
+        depth = np.full((80, 120), np.nan)
+        if walls:
+            depth[58:63, 20:100], depth[16:24, 40:48] = 0.4, 0.8
+        surface = np.nan_to_num(depth, nan=1.2)
+        surface[:10, -10:] = np.nan
+        maps = surface, depth, 0 * surface + 0.1, np.where(np.isfinite(depth), 0.9, 0 * surface)
+        return readings, DepthMap(Soil("walls"), *(Grid(values, (0.25, 0.25), **place) for values in maps))
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def published(tmp_path_factory):
+    """Publishes readings and a depth map, and returns the run, whose report is still to be written."""
+
+    def publish(readings, result, settings=None, paths=("survey.csv",)):
+        run = Run("predict", paths, settings or Settings(), tmp_path_factory.mktemp("result"))
+        run.settings.report.range = 5.0
+        for name in ("readings", "cleaned"):
+            publish_raster(run, name, readings)
+        publish_depth_map(run, result)
+        return run
+
+    return publish
