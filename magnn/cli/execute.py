@@ -46,5 +46,7 @@ def execute(arguments: Arguments) -> None:
     with result_folder(output, arguments.force, paths) if kept else tempfile.TemporaryDirectory() as folder:
         run = Run(name, paths, settings, Path(folder), arguments.overrides)
         with run.recording():
-            importlib.import_module(module).execute(run)
+            with run.timed("loading"):
+                command = importlib.import_module(module)
+            command.execute(run)
     run.say(f"Results are in {output}")
