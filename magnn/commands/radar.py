@@ -16,7 +16,7 @@ from magnn.formats.reflectivity import open_cube
 from magnn.radar.cube import CubeResult, make_cube, velocity_of
 from magnn.radar.layout import Layout
 from magnn.radar.method import Method
-from magnn.radar.slices import slice_starts, usual_thickness, write_slices, write_volume
+from magnn.radar.slices import check_thickness, slice_starts, usual_thickness, write_slices, write_volume
 from magnn.radar.zigzag import looks_zigzag
 from magnn.report.charts import save_figure
 from magnn.report.radar import line_figure, page_volume
@@ -30,10 +30,11 @@ def execute(run: Run) -> None:
     """Read, prepare and deconvolve the lines, and write the cube in its three forms."""
     settings, path = run.settings, run.folder / "reflectivity.h5"
     method, thickness = _method(settings.solver), settings.radar.slice_thickness
-    require(thickness is None or thickness > 0, f"radar.slice_thickness={thickness} must be metres above 0.")
     with run.timed("reading"):
         lines = open_lines(run.paths, settings)
     layout, velocity = _layout(run, lines), _velocity(run, lines)
+    if thickness is not None:
+        check_thickness(thickness, lines[0].interval * velocity / 2)
     with run.progress("deconvolving") as progress:
         result = make_cube(
             lines,
@@ -136,7 +137,7 @@ def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> N
         where = f"the direct wave, {axes.time_zero:.3g} ns into each trace" if picked else "the first sample"
         run.assume(f"the ground surface is at {where} (radar.time_zero).")
     if method.taps is None:
-        run.assume(f"the filter has {solver.taps} taps, to span echoes of {frequency:.0f} MHz (solver.taps).")
+        run.assume(f"the filter has {solver.taps} taps, to suit echoes of {frequency:.0f} MHz (solver.taps).")
     if method.damping is None:
         run.assume(f"its damping is {solver.damping:g}, from the noise in the echoes' spectrum (solver.damping).")
     iterations = getattr(solver, "iterations", 0)

@@ -10,8 +10,6 @@ from magnn.survey.grid import Array
 ARRIVAL = 0.6
 """A pulse arrives when it first reaches this share of its peak. That is above a Ricker pulse's side lobes."""
 
-_PERIODS = 2.0  # length of the filter
-
 
 @dataclass(frozen=True)
 class Band:
@@ -21,9 +19,9 @@ class Band:
     peak: float
     floor: float
 
-    def taps(self, samples: int) -> int:
-        """Return an odd filter length that spans the pulse, for traces of so many samples."""
-        return int(min(max(_PERIODS * self.period, 11), samples // 8, 255)) | 1
+    def taps(self, samples: int, periods: float) -> int:
+        """Return an odd filter length of about so many `periods`, and short beside a trace of so many `samples`."""
+        return int(min(max(periods * self.period, 9), samples // 8, 255)) | 1
 
     def damping(self, depth: float = 1e-3) -> float:
         """Return the damping that whitens the spectrum down to its noise, or to `depth` times its peak if higher."""

@@ -69,12 +69,12 @@ def make_cube(
     lines = [placed.line for placed in grid.lines]
     interval = lines[0].interval
     last = (grid.samples - 2) * interval
-    require(time_zero is None or -last <= time_zero <= last, f"radar.time_zero={time_zero} must be under {last:g} ns.")
+    require(time_zero is None or 0 <= time_zero <= last, f"radar.time_zero={time_zero} must be 0 to {last:g} ns.")
 
     sample = _design_sample(grid)
     markers = max(line.marker_words for line in lines)
     prepare = plan_preparation(sample, choose_steps(clean), markers, time_zero and time_zero / interval)
-    design = _design([prepare(line) for line in sample], method, target)
+    design = _design([prepare(line) for line in sample], method, target, lines[0].files[0])
     axes = CubeAxes(
         lines=len(lines),
         traces=grid.traces,
@@ -147,12 +147,11 @@ def _design_sample(grid: Arrangement) -> list[Array]:
     return [line[np.arange(len(line)) // _RUN % math.ceil(len(line) / most) == 0] for line in lines]
 
 
-def _design(sample: Sequence[Prepared], method: Method, device: torch.device) -> Design:
+def _design(sample: Sequence[Prepared], method: Method, device: torch.device, first: Path) -> Design:
     traces, usable = np.concatenate([part.traces for part in sample]), np.concatenate([part.usable for part in sample])
     require(
         traces[usable].any(),
-        "The lines hold no echoes: every trace is flat, or all are alike and went with the background. "
-        "Check radar.channel, or leave that step out with clean=[markers,time_zero,dewow,gain].",
+        f"{first} and any lines with it hold no echoes: the traces are flat. Check the files, and radar.channel.",
     )
     return design_survey(method, torch.from_numpy(traces).to(device), torch.from_numpy(usable).to(device))
 

@@ -2,20 +2,21 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
+from scipy import ndimage
 from torch import Tensor
 
 from magnn.errors import require, warn
 from magnn.radar.bandwidth import coherent_width, measure_band
 from magnn.radar.filters import Filter
-from magnn.radar.solvers import ITERATIONS, Cabrelli, Gray, MinimumEntropy, Wiggins
+from magnn.radar.solvers import ITERATIONS, Cabrelli, Gray, MinimumEntropy, Wiggins, spikiness
 
 SOLVERS = ("cabrelli", "wiggins", "gray")
 SCOPES = {"survey": (), "line": ("line",), "trace": ("line", "trace")}
 """The axes that the filters vary along."""
 
 _EARLY_STOPS = (2, 4, 8)
-_CONVINCING_RISE = 2.0  # of the varimax; stray noise gives less
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
     top picks out. That shows as a loss of what neighbouring traces share, and the cure is to stop near the input.
     """
     band = measure_band(traces.cpu().numpy(), usable.cpu().numpy())
-    taps = band.taps(traces.shape[1]) if method.taps is None else method.taps
+    # Cabrelli's filter is fitted to one window, and a long one would fit that window's accidents too.
+    periods = 0.75 if method.solver == "cabrelli" else 2.0
+    taps = band.taps(traces.shape[1], periods) if method.taps is None else method.taps
     damping = band.damping() if method.damping is None else method.damping
     iterations = ITERATIONS if method.iterations is None else method.iterations
     solver = method.build(taps, damping, iterations)
@@ -78,17 +81,18 @@ def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
         shared.weights.any(),
         f"No trace has {taps} samples in a row clear of the direct wave and of clipping. Lower solver.taps.",
     )
-    spikier, wider = _gains(shared, traces, usable)
-    if spikier >= _CONVINCING_RISE and method.damping is None:
+    effect = _effect(shared, traces, usable, band.period)
+    if effect.sparse and method.damping is None:
         # Echoes that are truly sparse can be whitened all the way down to the noise.
         bolder = method.build(taps, band.damping(depth=1e-6), iterations)
         sharper = bolder.design(traces, usable)
-        if all(new >= old for new, old in zip(_gains(sharper, traces, usable), (spikier, wider), strict=True)):
-            solver, shared = bolder, sharper
-    if spikier >= _CONVINCING_RISE or wider >= 1:
+        other = _effect(sharper, traces, usable, band.period)
+        if other.sparse and other.spikier >= effect.spikier and other.wider >= effect.wider:
+            return Design(bolder, sharper, method.scope, band.period)
+    if effect.sparse or effect.wider >= 1:
         return Design(solver, shared, method.scope, band.period)
     if method.solver == "cabrelli" or method.iterations is not None:
-        if wider < 0.5:
+        if effect.wider < 0.5:
             warn(
                 "The filter favours noise: neighbouring traces agree far less after it than before. "
                 "Raise solver.damping, or use solver=wiggins with solver.iterations=auto."
@@ -97,15 +101,41 @@ def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
     unchanged = Filter.identity(taps, traces)
     solvers = [method.build(taps, damping, stop) for stop in _EARLY_STOPS]
     early = [Design(one, one.design(traces, usable, unchanged), method.scope, band.period, True) for one in solvers]
-    gains = [_gains(design.shared, traces, usable) for design in early]
-    merits = [spikier * wider for spikier, wider in gains]
-    return early[merits.index(max(merits))]
+    return max(early, key=lambda design: _effect(design.shared, traces, usable, band.period).merit)
 
 
-def _gains(found: Filter, traces: Tensor, usable: Tensor) -> tuple[float, float]:
-    """The factors by which a filter changes the varimax, and the width of the band that neighbours share."""
+@dataclass(frozen=True)
+class _Effect:
+    """The factors by which a filter changes the varimax, and the width of the band that neighbours share.
+
+    `faithful` is the correlation between where the traces are strong before and after it.
+    """
+
+    spikier: float
+    wider: float
+    faithful: float
+
+    @property
+    def sparse(self) -> bool:
+        """Whether the echoes themselves became spikes."""
+        return self.spikier >= 2 and self.faithful >= 0.6
+
+    @property
+    def merit(self) -> float:
+        return self.spikier * self.wider
+
+
+def _effect(found: Filter, traces: Tensor, usable: Tensor, period: float) -> _Effect:
     result = found(traces)
     scored = usable & (result != 0)
-    norms = [float(Wiggins(2, 0).norm(part * scored).sum()) for part in (traces, result)]
-    before, after = (coherent_width(part.cpu().numpy(), scored.cpu().numpy()) for part in (traces, result))
-    return norms[1] / max(norms[0], 1e-12), after / before if before else 1.0
+    before, after = (part * scored for part in (traces, result))
+    norms = [float(spikiness(part, 4).sum()) for part in (before, after)]
+    mask, arrays = scored.cpu().numpy(), [part.cpu().numpy() for part in (before, after)]
+    widths = [coherent_width(array, mask) for array in arrays]
+    strengths = [np.abs(ndimage.uniform_filter1d(array**2, round(2 * period)))[mask] ** 0.5 for array in arrays]
+    varied = all(strength.size and np.ptp(strength) for strength in strengths)
+    return _Effect(
+        norms[1] / norms[0] if norms[0] else 1.0,
+        widths[1] / widths[0] if widths[0] else 1.0,
+        float(np.corrcoef(strengths)[0, 1]) if varied else 0.0,
+    )

@@ -66,7 +66,7 @@ class Preparation:
             inside = np.clip(source, 0, samples - 1)
             traces, usable = traces[:, inside], usable[:, inside] & (source == inside)
         if self.direct_wave is not None:
-            usable[:, : len(self.direct_wave)] = False
+            usable[:, : min(len(self.direct_wave), 2 * samples // 3)] = False
         if self.faded is not None:
             usable[:, self.faded :] = False
         if "background" in self.steps and live.any():
@@ -117,6 +117,9 @@ def plan_preparation(
         time_zero = arrival if "time_zero" in steps else 0
         if wave is None and "time_zero" in steps:
             warn("No direct wave was found, so depths count from the first sample. If wrong, give radar.time_zero.")
+    if "background" in steps and all(len(line) > 1 and not np.ptp(line, axis=0).any() for line in lines_blanked):
+        warn("All the traces of a line are alike, so the background was kept: nothing else would be left.")
+        steps = [step for step in steps if step != "background"]
     plan = Preparation(tuple(steps), period, marker_words, time_zero, wave)
     strength = _strength(np.concatenate([plan(line).traces for line in lines]), period)
     if not strength[0]:

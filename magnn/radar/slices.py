@@ -24,12 +24,17 @@ def usual_thickness(axes: CubeAxes, period: float) -> float:
     return next(round(decade * step, 9) for step in (1, 2, 2.5, 5, 10) if decade * step >= least)
 
 
+def check_thickness(thickness: float, depth_step: float) -> None:
+    """Refuse slices thinner than the metres between samples."""
+    require(
+        depth_step <= thickness < math.inf,
+        f"radar.slice_thickness={thickness} must be at least one sample, which is {depth_step:.3g} m here.",
+    )
+
+
 def slice_starts(axes: CubeAxes, thickness: float) -> Array:
     """Return the first sample of each slice, from the surface down."""
-    require(
-        axes.depth_step <= thickness < math.inf,
-        f"radar.slice_thickness={thickness} must be at least one sample, which is {axes.depth_step:.3g} m here.",
-    )
+    check_thickness(thickness, axes.depth_step)
     tops = np.arange(max(1, round(axes.depth[-1] / thickness))) * thickness
     return np.searchsorted(axes.depth, tops - 1e-9)
 

@@ -100,7 +100,7 @@ class Gray(MinimumEntropy):
         return weights
 
     def norm(self, values: Tensor) -> Tensor:
-        return (_unit(values).abs() ** self.exponent).sum(-1)
+        return spikiness(values, self.exponent)
 
     def _sharpen(self, outputs: Tensor) -> Tensor:
         if self.exponent == 4:
@@ -115,6 +115,11 @@ class Wiggins(Gray):
 
     def __init__(self, taps: int, damping: float | Tensor, iterations: int = ITERATIONS, balance: bool = True) -> None:
         super().__init__(taps, damping, iterations, 4.0, balance)
+
+
+def spikiness(values: Tensor, exponent: float) -> Tensor:
+    """Return Σ|y|^α / (Σy²)^(α/2) along the last axis."""
+    return (_unit(values).abs() ** exponent).sum(-1)
 
 
 def _unit(values: Tensor) -> Tensor:
