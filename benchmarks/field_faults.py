@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from magnn.data_gen.noise import iron_noise, topsoil_noise
-from magnn.data_gen.scenes import model_scene, random_scene
+from magnn.data_gen.scenes import model_scene, random_scene, read_at_stations
+from magnn.physics.surface import model_surface
 from magnn.survey import Array, Field, Grid, Sensor, Setup, Soil
 
 SENSORS = Sensor("vertical", (0.3, 1.3)), Sensor("total", (0.3, 1.3)), Sensor("vertical", (0.25, 0.9))
@@ -15,7 +16,7 @@ SPACINGS = (1.0, 0.25), (0.5, 0.25), (0.5, 0.5), (1.0, 0.125), (0.25, 0.25), (1.
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """Readings in nT along y: of the archaeology alone, and of the iron and the topsoil. `noise` is the instrument's."""
+    """Readings in nT of the archaeology, the iron and the topsoil, each alone. `noise` is the instrument's."""
 
     archaeology: Grid
     iron: Array
@@ -57,6 +58,14 @@ def random_site(seed: int, size: float = 60.0) -> Site:
     grid = model_scene(random_scene(rng, soil, size), setup, SPACINGS[seed % len(SPACINGS)])
     iron = iron_noise(rng, grid, setup, 0.004, 15.0)
     return Site(grid, iron, topsoil_noise(rng, grid, setup, rng.uniform(0.05, 0.3)), rng.uniform(0.1, 0.45))
+
+
+def straight_ditch(spacing: tuple[float, float], start: float, stop: float, width: float, sensor: Sensor) -> Grid:
+    """Return the readings over a 40 m square with a V-shaped ditch at x = 20 m, from y = `start` to `stop` metres."""
+    y, x = np.mgrid[:160, :160] * 0.25
+    depth = 0.4 + np.clip(1 - abs(x - 20) / (width / 2), 0, 1) * width / 2 * ((y >= start) & (y < stop))
+    setup, soil = Setup(Field(49_000, 67), sensor), Soil("ditches", 1e-3, topsoil=0.4)
+    return read_at_stations(model_surface(Grid(depth, (0.25, 0.25)), setup, soil).values, 0.25, spacing)
 
 
 def walk(ground: Grid, noise: float, faults: Faults, seed: int = 0) -> tuple[Grid, Grid]:

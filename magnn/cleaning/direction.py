@@ -10,7 +10,7 @@ from magnn.survey import Grid
 from magnn.survey.tiles import split_into_tiles
 
 _WINDOW = 60.0  # m
-_SAMPLED_CELLS = 100_000
+_SAMPLED_CELLS = 80_000
 
 
 def as_traverses(grid: Grid, axis: str, noise: float) -> Traverses:
@@ -33,6 +33,8 @@ def find_traverse_axis(grid: Grid, noise: float, reach: float) -> tuple[str, str
         return closer, "the readings lie closer that way"
     if evidence[closer] > 1:
         return closer, "the stripes run that way"
+    # Shifts show only on anomalies, and are slow to seek.
+    samples = {axis: sorted(samples[axis], key=Traverses.signal)[-2:] for axis in "xy"}
     for measure in (staggering, shifting):
         evidence = {axis: max(measure(sample, reach) for sample in samples[axis]) for axis in "xy"}
         best = max("xy", key=evidence.__getitem__)
@@ -45,7 +47,7 @@ def _windows(grid: Grid) -> list[Grid]:
     """A few well-surveyed parts, spread over the grid."""
     if grid.values.size <= _SAMPLED_CELLS:
         return [grid]
-    tiles = split_into_tiles(grid.shape, int(np.clip(_WINDOW / max(grid.spacing), 64, 200)), 0)
+    tiles = split_into_tiles(grid.shape, int(np.clip(_WINDOW / max(grid.spacing), 64, 160)), 0)
     cover = np.array([np.isfinite(grid.values[tile.inner][::5, ::5]).mean() for tile in tiles])
     full = np.flatnonzero(cover >= 0.7 * cover.max())
     count = max(_SAMPLED_CELLS // grid.values[tiles[0].inner].size, 3)

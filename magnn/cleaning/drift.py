@@ -7,73 +7,69 @@ from scipy import ndimage
 
 from magnn.cleaning.offsets import (
     WIDEST_FEATURE,
-    band_pieces,
+    drift_shapes,
     least_stripe,
     proud_of_neighbours,
     stripe_evidence,
     stripe_votes,
-    traverse_offsets,
+    traverse_drifts,
+    walked_bands,
 )
-from magnn.cleaning.robust import median, running_median, spread, stretch
+from magnn.cleaning.robust import median, running_median, spread
 from magnn.cleaning.traverses import Step, Traverses, even_spans
 from magnn.survey import Array
 
 _SECTION = 25.0  # m of a traverse, over which drift is taken to be steady
 
 
-def remove_drift(survey: Traverses, forced: bool) -> Step:
-    """Subtract the slope or slow wander of each traverse, and the wander of the level across the lines."""
-    least, signal = least_stripe(survey), survey.signal()
-    bands = [(band, *band_pieces(survey, band)) for band in survey.bands]
-    bands = [(band, walked, pieces) for band, walked, pieces in bands if len(walked) and pieces.shape[1] >= 8]
+def remove_drift_along(survey: Traverses, forced: bool) -> Step:
+    """Subtract the slope of each traverse, and the slow waves of a long one, where its neighbours do not share them."""
+    bands = _bands(survey)
     if not bands:
         return Step("drift", False, "The survey is too small to show drift.")
-    votes = np.concatenate([_slope_votes(pieces, _sections(survey, band, pieces), least) for band, _, pieces in bands])
-    sloping = forced or stripe_evidence(votes) > 1
-    squares, count, wandering = 0.0, 0, False
-    for band, walked, pieces in bands:
-        width = band.stop - band.start
-        drift = _wander(pieces, survey, 0.0 if forced else signal / 2)[:, None]
-        wandering |= bool(drift.any())
-        if sloping:
-            drift = drift + _slopes(pieces, _sections(survey, band, pieces), width, survey)
-        if drift.any():
-            survey.values[walked, band] -= drift
-        squares, count = squares + float(np.mean(drift**2)) * len(walked) * width, count + len(walked) * width
-    if not (sloping or wandering):
+    least = least_stripe(survey)
+    sections = [
+        min(max(round((band.stop - band.start) * survey.along / _SECTION), 2), pieces.shape[1] // 4)
+        for band, _, pieces in bands
+    ]
+    votes = [_slope_votes(pieces, count, least) for (_, _, pieces), count in zip(bands, sections, strict=True)]
+    if not forced and stripe_evidence(np.concatenate(votes)) <= 1:
         return Step("drift", False, "No drift was found.")
-    size = math.sqrt(squares / count)
-    where = " and ".join(["along the traverses"] * sloping + ["from line to line"] * wandering)
-    return Step("drift", True, f"Removed a drift of {size:.2f} nT rms {where}.", size)
+    squares = []
+    for (band, walked, pieces), count in zip(bands, sections, strict=True):
+        sizes = traverse_drifts(pieces, count - 1, survey)
+        survey.values[walked, band] -= sizes @ drift_shapes(count - 1, band.stop - band.start)
+        squares.append((sizes**2).sum(1))
+    size = math.sqrt(np.concatenate(squares).mean())
+    return Step("drift", True, f"Removed a drift of {size:.2f} nT rms along the traverses.", size)
 
 
-def _sections(survey: Traverses, band: slice, pieces: Array) -> list[slice]:
-    wanted = round((band.stop - band.start) * survey.along / _SECTION)
-    return even_spans(pieces.shape[1], min(max(wanted, 2), pieces.shape[1] // 4))
+def remove_drift_across(survey: Traverses, forced: bool) -> Step:
+    """Subtract the slow change of level from line to line, such as the daily variation leaves with a single sensor."""
+    least, removed = 0.0 if forced else max(survey.signal(), survey.noise) / 2, []
+    for band, walked, pieces in _bands(survey):
+        wander = _wander(pieces, survey, least)
+        if wander.any():
+            survey.values[walked, band] -= wander[:, None]
+            removed.append(wander)
+    if not removed:
+        return Step("drift", False, "No drift was found.")
+    size = math.sqrt(np.mean(np.concatenate(removed) ** 2))
+    return Step("drift", True, f"Removed a drift of {size:.2f} nT rms from line to line.", size)
 
 
-def _slope_votes(pieces: Array, sections: list[slice], least: float) -> Array:
+def _bands(survey: Traverses) -> list[tuple[slice, Array, Array]]:
+    return [(band, walked, pieces) for band, walked, pieces in walked_bands(survey) if pieces.shape[1] >= 8]
+
+
+def _slope_votes(pieces: Array, sections: int, least: float) -> Array:
     """Whether each section of each line is offset from the rest of that line."""
     proud = proud_of_neighbours(pieces)
     proud -= median(proud)[:, None]
-    if len(sections) == 2:  # the halves mirror each other, and are one vote: the first against the second
+    if sections == 2:  # the halves mirror each other, and are one vote: the first against the second
         half = proud.shape[1] // 2
         return stripe_votes((proud[:, :half] - proud[:, -half:]) / 2, least)
-    return np.concatenate([stripe_votes(proud[:, part], least) for part in sections])
-
-
-def _slopes(pieces: Array, sections: list[slice], width: int, survey: Traverses) -> Array:
-    """The drift along each line, straight between the middles of its sections, and of zero mean."""
-    pieces = pieces - median(pieces)[:, None]
-    offsets = np.full((len(pieces), len(sections)), np.nan, np.float32)
-    for number, part in enumerate(sections):
-        walked = np.isfinite(pieces[:, part]).mean(1) > 0.5
-        if walked.sum() >= 5:
-            offsets[walked, number] = traverse_offsets(pieces[walked, part], survey)
-    known = np.isfinite(offsets)
-    offsets -= np.nansum(offsets, 1, keepdims=True) / known.sum(1, keepdims=True).clip(1).astype(np.float32)
-    centres = np.array([(part.start + part.stop) / 2 for part in sections]) * width / pieces.shape[1] - 0.5
-    return stretch(np.nan_to_num(offsets), centres, width, axis=1)
+    return np.concatenate([stripe_votes(proud[:, part], least) for part in even_spans(proud.shape[1], sections)])
 
 
 def _wander(pieces: Array, survey: Traverses, least: float) -> Array:
@@ -90,7 +86,10 @@ def _wander(pieces: Array, survey: Traverses, least: float) -> Array:
             levels = np.interp(line, line[known], levels[known])
             # A steady slope is the regional trend's, and would bend the ends of a running median.
             levels -= np.polynomial.Polynomial.fit(line, levels, 1)(line)
-            slow.append(ndimage.gaussian_filter1d(running_median(levels, half), half / 4, mode="nearest"))
+            smooth = np.zeros(len(levels))
+            for _ in range(2):  # the second round restores the crests that the first flattened
+                smooth += ndimage.gaussian_filter1d(running_median(levels - smooth, half), half / 3, mode="nearest")
+            slow.append(smooth)
     if len(slow) < 3:
         return none
     shared = np.median(slow, axis=0)

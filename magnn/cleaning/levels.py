@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from magnn.cleaning.robust import median, spread
+from magnn.cleaning.robust import MAD_TO_SIGMA, median
 from magnn.cleaning.traverses import Step, Traverses, spans
 from magnn.survey import Array
 
@@ -45,20 +45,20 @@ def match_levels(survey: Traverses, forced: bool) -> Step:
 
 def _edges(values: Array, cuts: tuple[int, ...], rows: list[slice], number: Array, spacing: float) -> Array:
     """For each edge that crosses the rows: the squares before and after it, its step in nT, and that step's error."""
-    edges = []
+    edges = [np.zeros((0, 4))]
     for column, cut in enumerate(cuts):
         room = min(cut, values.shape[1] - cut)
         reaches = [min(max(round(metres / spacing), least), room) for metres, least in ((1.0, 2), (4.0, 6))]
-        near, far = (values[:, cut - reach : cut + reach] @ _step_filter(reach) for reach in reaches)
-        for row, lines in enumerate(rows):
-            (small, error), (large, wide_error) = _typical(near[lines]), _typical(far[lines])
-            # A wall on the edge spoils the near measure and a broad anomaly the far one, each by making it larger.
-            if abs(small - large) > 3 * math.hypot(error, wide_error):
-                small, error = min(small, large, key=abs), abs(small - large) / 2
-            elif wide_error < error:
-                small, error = large, wide_error
-            edges.append((number[row, column], number[row, column + 1], small, error))
-    return np.array(edges).reshape(-1, 4)
+        (near, near_error), (far, far_error) = (
+            _typical(values[:, cut - reach : cut + reach] @ _step_filter(reach), rows) for reach in reaches
+        )
+        step, error = np.where(far_error < near_error, far, near), np.fmin(near_error, far_error)
+        # A wall on the edge spoils the near measure and a broad anomaly the far one, mostly by making it larger.
+        at_odds = abs(near - far) > 3 * np.hypot(near_error, far_error)
+        step = np.where(at_odds, np.where(abs(near) < abs(far), near, far), step)
+        error = np.where(at_odds, abs(near - far) / 2, error)
+        edges.append(np.stack([number[:, column], number[:, column + 1], step, error], 1))
+    return np.concatenate(edges)
 
 
 def _step_filter(reach: int) -> Array:
@@ -68,14 +68,15 @@ def _step_filter(reach: int) -> Array:
     return weights
 
 
-def _typical(steps: Array) -> tuple[float, float]:
-    """The median step along an edge, and its standard error."""
-    steps = steps[np.isfinite(steps)]
-    if len(steps) < _LEAST_PAIRS:
-        return math.nan, math.nan
-    pairs = (steps[1:] + steps[:-1]) / 2  # heading stripes would split the steps into two crowds
-    middle = float(median(pairs))
-    return middle, 2 * spread(pairs - middle) / math.sqrt(min(len(steps), 40))  # close readings err together
+def _typical(steps: Array, rows: list[slice]) -> tuple[Array, Array]:
+    """The median of the steps along each edge, and its standard error. NaN where too few were read."""
+    pairs = np.full((len(rows), max(row.stop - row.start for row in rows)), np.nan)
+    for edge, row in zip(pairs, rows, strict=True):
+        # Heading stripes would split single steps into two crowds.
+        edge[: row.stop - row.start - 1] = (steps[row][1:] + steps[row][:-1]) / 2
+    count, middle = np.isfinite(pairs).sum(1), median(pairs)
+    error = 2 * MAD_TO_SIGMA * median(abs(pairs - middle[:, None])) / np.sqrt(count.clip(1, 40))  # close ones err alike
+    return np.where(count >= _LEAST_PAIRS, middle, np.nan), np.where(count >= _LEAST_PAIRS, error, np.nan)
 
 
 def _solve(before: Array, after: Array, step: Array, error: Array, count: int) -> Array:

@@ -7,15 +7,15 @@ from scipy import ndimage
 
 from magnn.cleaning.matching import Matches, match_lines, slide, walked_lines
 from magnn.cleaning.robust import TINY, t_statistic
-from magnn.cleaning.traverses import Step, Traverses
+from magnn.cleaning.traverses import Step, Traverses, counted
 from magnn.survey import Array
 
-_SIGNIFICANT = 3.5  # standard errors
+_SIGNIFICANT = 2.8  # standard errors
 _STEPS = 18  # shifts tried on either side of none
-_USUAL_SHIFT = 0.3  # m
-_COST_OF_MOVING = 1.0  # in log likelihood: a line stays put unless the readings say otherwise
-_NEIGHBOURS = 4  # pairs on either side, which show how the features run
-_SAMPLED_CELLS = 120_000
+_USUAL_SHIFT = 0.2  # m. Most shifts are smaller, but a few are far larger
+_NEIGHBOURS = 6  # pairs on either side, which show how the features run
+_SQUARENESS = (0.3, 0.1, 0.0)  # in each round, how far features are presumed to cross the lines squarely
+_SAMPLED_CELLS = 80_000
 
 
 def align_lines(survey: Traverses, forced: bool, reach: float) -> Step:
@@ -26,29 +26,31 @@ def align_lines(survey: Traverses, forced: bool, reach: float) -> Step:
     options = np.linspace(-reach, reach, 2 * _STEPS + 1)
     if not forced and shifting(survey, reach) <= 1:
         return Step("align", False, "No single lines were found out of place.", unit="m")
-    shifts = np.zeros((len(walked), len(survey.bands)))
-    for number, band in enumerate(survey.bands):
-        matches = match_lines(survey.values[walked, band], survey.along, reach)
-        for _ in range(2):  # the second time, the features' run is judged from lines already in place
-            likelihood = _likelihood(_scores(matches, options, shifts[:, number]), options)
-            shifts[:, number] = options[_best_path(likelihood[None], options)[0]]
+    matches = [match_lines(survey.values[walked, band], survey.along, reach) for band in survey.bands]
+    shifts = np.zeros((len(matches), len(walked)))
+    for squareness in _SQUARENESS:  # each round judges the run of the features from lines that are better placed
+        scores = (_scores(band, options, so_far, squareness) for band, so_far in zip(matches, shifts, strict=True))
+        shifts = options[_best_path(np.stack([_likelihood(band, options) for band in scores]), options)]
     moved = abs(shifts[abs(shifts) > TINY])
     if not moved.size:
         return Step("align", False, "No single lines were found out of place.", unit="m")
-    slide(survey, walked, np.array([band.start for band in survey.bands]), shifts)
+    slide(survey, walked, np.array([band.start for band in survey.bands]), shifts.T)
     size = math.sqrt(np.mean(moved**2))
-    sentence = f"Shifted {moved.size} traverses into line, by {size:.2f} m rms and {moved.max():.2f} m at most."
+    sentence = (
+        f"Shifted {counted(moved.size, 'traverse')} into line, by {size:.2f} m rms and {moved.max():.2f} m at most."
+    )
     return Step("align", True, sentence, size, "m")
 
 
 def shifting(survey: Traverses, reach: float) -> float:
-    """Return the evidence, from a sample of the lines, that single ones are out of place. Over 1 means that some are."""
+    """Return the evidence, from a sample, that single lines are out of place. Over 1 means that some are."""
     walked, options = walked_lines(survey), np.linspace(-reach, reach, 2 * _STEPS + 1)
     count = max(_SAMPLED_CELLS // survey.values.shape[1], 40)
     walked = walked[max((len(walked) - count) // 2, 0) :][:count]
     gains = [np.zeros(0)]
     for band in survey.bands if len(walked) >= 5 else []:
-        scores = _scores(match_lines(survey.values[walked, band], survey.along, reach), options, np.zeros(len(walked)))
+        matches = match_lines(survey.values[walked, band], survey.along, reach)
+        scores = _scores(matches, options, np.zeros(len(walked)), _SQUARENESS[1])
         if scores.shape[1] < 2:
             continue
         halves = np.array_split(scores, 2, axis=1)
@@ -59,7 +61,7 @@ def shifting(survey: Traverses, reach: float) -> float:
     return t_statistic(np.concatenate(gains)) / math.sqrt(2) / _SIGNIFICANT  # each half is used twice
 
 
-def _scores(matches: Matches, options: Array, shifts: Array) -> Array:
+def _scores(matches: Matches, options: Array, shifts: Array, squareness: float) -> Array:
     """How well each pair of lines, in each window, agrees with the pairs around it at each difference of shifts.
 
     Matching the lines themselves would shear the map until oblique walls crossed them squarely.
@@ -69,9 +71,11 @@ def _scores(matches: Matches, options: Array, shifts: Array) -> Array:
     width = 2 * _NEIGHBOURS + 1
     around = ndimage.uniform_filter1d(placed.view(np.float32), width, axis=0, mode="constant").view(np.complex64)
     around -= placed / width
-    return matches.scores(
-        matches.spectra * np.conj(around), np.linspace(2 * options[0], 2 * options[-1], 4 * _STEPS + 1)
-    )
+    template = np.conj(around) + np.float32(squareness * math.sqrt(np.mean(abs(around) ** 2)))
+    scores = matches.scores(matches.spectra * template, np.linspace(2 * options[0], 2 * options[-1], 4 * _STEPS + 1))
+    strength = scores.std(2, keepdims=True)
+    scores /= np.sqrt(strength + 0.3 * strength.mean() + TINY)  # one strong window must not outvote a whole line
+    return scores
 
 
 def _likelihood(scores: Array, options: Array) -> Array:
@@ -91,13 +95,11 @@ def _best_path(likelihood: Array, options: Array) -> Array:
     """The likeliest of the `options` for every line, given (cases, pairs, differences), by dynamic programming."""
     each = np.arange(len(options))
     difference = each[:, None] - each + 2 * _STEPS  # [next line's option, this line's]
-    prior = (-abs(options) / _USUAL_SHIFT - _COST_OF_MOVING * (each != _STEPS)).astype(np.float32)
-    best, came_from = np.tile(prior, (len(likelihood), 1)), []
+    prior = -2 * np.log1p(abs(options) / _USUAL_SHIFT).astype(np.float32)
+    best = np.tile(prior, (likelihood.shape[1] + 1, len(likelihood), 1))  # of any path that ends in each option
     for pair in range(likelihood.shape[1]):
-        ways = likelihood[:, pair].take(difference, 1) + best[:, None]
-        came_from.append(ways.argmax(2))
-        best = ways.max(2) + prior
-    path, cases = [best.argmax(1)], np.arange(len(best))
-    for origin in reversed(came_from):
-        path.append(origin[cases, path[-1]])
+        best[pair + 1] += (likelihood[:, pair].take(difference.T, 1) + best[pair, :, :, None]).max(1)
+    path, cases = [best[-1].argmax(1)], np.arange(len(likelihood))[:, None]
+    for pair in reversed(range(likelihood.shape[1])):
+        path.append((likelihood[cases, pair, difference[path[-1]]] + best[pair]).argmax(1))
     return np.stack(path[::-1], 1)

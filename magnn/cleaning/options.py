@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from magnn.errors import InputError, require
 
-AUTOMATIC = ("level", "destripe", "drift", "despike", "destagger", "align", "trend")
+AUTOMATIC = ("level", "drift", "destripe", "despike", "destagger", "align", "trend")
 STEPS = (*AUTOMATIC, "plough")
 
 
@@ -52,7 +52,7 @@ class CleaningOptions:
         )
         require(
             self.plough_direction is None or abs(self.plough_direction) <= 360,
-            f"cleaning.plough_direction={self.plough_direction} is impossible. Give degrees clockwise from the +y axis.",
+            f"cleaning.plough_direction={self.plough_direction} is impossible. Give degrees clockwise from +y.",
         )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from magnn.cleaning.direction import as_traverses, find_traverse_axis
-from magnn.cleaning.drift import remove_drift
+from magnn.cleaning.drift import remove_drift_across, remove_drift_along
 from magnn.cleaning.hinterleitner import align_as_printed, despike_as_printed
 from magnn.cleaning.levels import match_levels
 from magnn.cleaning.line_shifts import align_lines
@@ -73,7 +73,7 @@ def clean(
         done.append(step())
         progress(number + 1, len(plan))
     values, weights = (np.ascontiguousarray(a if axis == "x" else a.T) for a in (survey.values, survey.weights))
-    return Cleaned(grid.with_values(values), weights, noise, _with_one_level(done), axis)
+    return Cleaned(grid.with_values(values), weights, noise, _merged(done), axis)
 
 
 def _plan(
@@ -86,12 +86,14 @@ def _plan(
     wanted = words | set(AUTOMATIC) if "auto" in words else words
     if "level" in wanted:
         yield lambda: match_levels(survey, "level" in words)
+    if "drift" in wanted:
+        yield lambda: remove_drift_along(survey, "drift" in words)
     if "destripe" in wanted:
         yield lambda: destripe(survey, "destripe" in words)
-    if "drift" in wanted:
-        yield lambda: remove_drift(survey, "drift" in words)
-    if "level" in wanted and wanted & {"destripe", "drift"}:
+    if "level" in wanted and "destripe" in wanted:
         yield lambda: match_levels(survey, False)  # stripes may have hidden some steps
+    if "drift" in wanted:
+        yield lambda: remove_drift_across(survey, "drift" in words)
     if "despike" in wanted:
         yield lambda: despike(survey, options.spike_threshold)
     if "destagger" in words or ("destagger" in wanted and options.zigzag is not False):
@@ -105,14 +107,15 @@ def _plan(
     yield lambda: weigh_iron(survey)
 
 
-def _with_one_level(done: list[Step]) -> tuple[Step, ...]:
-    """Report the two rounds of level matching as one, by the larger."""
-    rounds = [step for step in done if step.step == "level"]
-    if len(rounds) < 2:
-        return tuple(done)
-    return tuple(
-        max(rounds, key=lambda each: each.size) if step is rounds[0] else step for step in done if step is not rounds[1]
-    )
+def _merged(done: list[Step]) -> tuple[Step, ...]:
+    """One record for each step, though some run in two rounds."""
+    merged: dict[str, Step] = {}
+    for step in done:
+        earlier = merged.setdefault(step.step, step)
+        if step.applied and earlier is not step:
+            sentence = f"{earlier.sentence} {step.sentence}" if earlier.applied else step.sentence
+            merged[step.step] = Step(step.step, True, sentence, math.hypot(earlier.size, step.size), step.unit)
+    return tuple(merged.values())
 
 
 def _place_squares(survey: Traverses, axis: str, options: CleaningOptions) -> Step:

@@ -13,14 +13,17 @@ TINY = 1e-12
 
 def median(values: Array, axis: int = -1) -> Array:
     """Return the median of the finite values along an axis, or NaN. Far faster than `np.nanmedian` on short rows."""
-    ordered = np.sort(np.moveaxis(values, axis, -1), axis=-1)
-    count = np.count_nonzero(np.isfinite(ordered), axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, -1)[..., 0] for at in (np.maximum(count - 1, 0) // 2, count // 2))
-    middle: Array = (low + high) / 2
-    return middle
+    ordered = np.sort(values if axis == -1 else np.moveaxis(values, axis, -1))
+    rows = ordered.reshape(-1, ordered.shape[-1])
+    middle: Array = (rows[:, (rows.shape[1] - 1) // 2] + rows[:, rows.shape[1] // 2]) / 2
+    holed = np.flatnonzero(np.isnan(rows[:, -1]))  # NaN sorts last
+    if holed.size:
+        count = np.isfinite(rows[holed]).sum(1)
+        middle[holed] = (rows[holed, (count - 1) // 2] + rows[holed, count // 2]) / 2
+    return middle.reshape(ordered.shape[:-1])
 
 
-def sample(values: Array, limit: int = 50_000) -> Array:
+def sample(values: Array, limit: int = 20_000) -> Array:
     """Return the finite values among at most `limit` of them, the same ones on every call."""
     if values.size > limit:
         values = values[np.unravel_index(np.random.default_rng(0).integers(values.size, size=limit), values.shape)]
@@ -31,7 +34,7 @@ def sample(values: Array, limit: int = 50_000) -> Array:
 def spread(values: Array) -> float:
     """Return the standard deviation about zero that the median magnitude implies, or 0 if there are no values."""
     some = sample(values)
-    return MAD_TO_SIGMA * float(np.median(abs(some))) if some.size else 0.0
+    return MAD_TO_SIGMA * float(median(abs(some))) if some.size else 0.0
 
 
 def clipped_rms(values: Array) -> float:

@@ -1,5 +1,7 @@
 """Finding where survey squares meet, from the readings alone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
@@ -18,12 +20,11 @@ def find_squares(survey: Traverses) -> tuple[tuple[int, ...], tuple[int, ...]]:
     seams = _peaks(jumps, survey.samples(SMALLEST_SQUARE, 4))
     seams = spaced([*seams, *_stripe_changes(survey)], samples, survey.samples(SMALLEST_SQUARE, 4))
     joins = _peaks(_jump_scores(values.T, survey.across, survey.along, survey.noise), survey.lines(SMALLEST_SQUARE, 4))
-    seams, joins = _complete(seams, samples), _complete(joins, lines)
-    if seams:
-        # Squares are mostly square, and a join that is none costs nothing: its step is measured as nil.
-        side = seams[0] * survey.along / survey.across
-        joins = spaced([*joins, *regular_cuts(side, lines)], lines, survey.lines(SMALLEST_SQUARE, 4))
-    return seams, joins
+    # Squares are mostly square, so one axis may show the pattern that is too faint on the other.
+    both = [cut * survey.along for cut in seams], [cut * survey.across for cut in joins]
+    slack = 1.5 * max(survey.along, survey.across)
+    length, width = (_side(both, slack) or _side([own], slack) for own in both)
+    return _completed(seams, length / survey.along, samples), _completed(joins, width / survey.across, lines)
 
 
 def regular_cuts(side: float, size: int) -> list[int]:
@@ -46,16 +47,18 @@ def _peaks(scores: Array, gap: int) -> tuple[int, ...]:
     return spaced(found[np.argsort(-scores[found])].tolist(), len(scores), gap)
 
 
-def _complete(cuts: tuple[int, ...], size: int) -> tuple[int, ...]:
-    """Add the cuts too faint to see, if those seen fall on a regular pattern."""
+def _side(axes: Sequence[list[float]], slack: float) -> float:
+    """The side in metres of the squares on whose edges all these cuts fall, within `slack`; or 0."""
+    cuts = np.concatenate(axes)
     if len(cuts) < 2:
-        return cuts
-    side = float(np.diff((0, *cuts)).min())
-    turns = np.rint(np.array(cuts) / side)
+        return 0.0
+    turns = np.rint(cuts / min(gap for axis in axes for gap in np.diff([0, *axis])))
     side = float(turns @ cuts / (turns @ turns))
-    if np.max(abs(turns * side - cuts)) > 1.5:
-        return cuts
-    return spaced(regular_cuts(round(side), size) + list(cuts), size, round(side / 2))
+    return side if side >= SMALLEST_SQUARE and np.max(abs(turns * side - cuts)) <= slack else 0.0
+
+
+def _completed(cuts: tuple[int, ...], side: float, size: int) -> tuple[int, ...]:
+    return spaced([*regular_cuts(round(side), size), *cuts], size, round(side / 2)) if side else cuts
 
 
 def _jump_scores(values: Array, along: float, across: float, noise: float) -> Array:
@@ -102,11 +105,16 @@ def _stripe_changes(survey: Traverses) -> tuple[int, ...]:
     change = (after - far_before) * (far_after - before)
     typical = np.where(np.isfinite(change).sum(0) >= 10, median(change, 0), np.nan)
     chance = np.sqrt(median(median(change**2, 0)) / np.maximum(np.isfinite(change).sum(0), 1))
+    least = np.maximum(12 * chance, max(survey.noise / 4, survey.signal() / 10) ** 2)
     scores = np.zeros(samples)
-    scores[2 * width : 2 * width + count] = np.nan_to_num(typical / (12 * np.maximum(chance, survey.noise**2 / 200)))
-    steps = np.nansum(np.sqrt((after - before) ** 2 + TINY), axis=0)
+    scores[2 * width : 2 * width + count] = np.nan_to_num(typical / least)
     cuts = []
     for cut in _peaks(scores, survey.samples(SMALLEST_SQUARE, 4)):
-        near = np.arange(max(cut - 3 * width, 0), min(cut - width + 1, count))
-        cuts.append(int(near[steps[near].argmax()]) + 2 * width)
+        # Drift and the ends of walls change a line too, but only at a seam does it all happen between two readings.
+        whole = np.nan_to_num(far_after - far_before)[:, cut - 2 * width, None]
+        jumps = np.nan_to_num(np.diff(proud[:, cut - width - 1 : cut + width + 1].clip(-limit, limit)))
+        share = (jumps * np.sign(whole)).sum(0) / (abs(whole).sum() + TINY)
+        at = int(share.argmax())
+        if share[at] > max(0.55, 2 * np.r_[0, share, 0][[at, at + 2]].mean(), 4 * spread(share)):
+            cuts.append(cut - width + at)
     return tuple(cuts)

@@ -1,32 +1,37 @@
 """Replacing readings that the instrument got wrong."""
 
+import itertools
+
 import numpy as np
 
 from magnn.cleaning.robust import median
-from magnn.cleaning.traverses import Step, Traverses
+from magnn.cleaning.traverses import Step, Traverses, counted
 from magnn.survey import Array
 
 PAPER_THRESHOLD = 5.0  # nT
 _LONGEST_RUN = 3  # readings
+_BATCH = 50_000  # runs judged at once
 _SHARPNESS = 4.0  # how many times steeper than the ground beside it a spike must rise and fall
 
 
 def despike(survey: Traverses, threshold: float | None) -> Step:
     """Replace short runs that jump `threshold` nT clear of the lines on both sides, and of their own line.
 
-    With no threshold, it is 8 times the noise. A real anomaly, even a clipped one, has flanks, and so is left alone.
+    With no threshold, it follows the noise. A real anomaly, even a clipped one, has flanks, and so is left alone.
     """
     if threshold is None:
-        # Readings far apart can straddle a small pit, so there only the paper's large jumps are surely faults.
-        threshold = max(8 * survey.noise, PAPER_THRESHOLD if survey.along > 0.6 else 1.5)
+        # Readings far apart can straddle a post or a small pit, so there only large jumps are surely faults.
+        least = max(PAPER_THRESHOLD, 6 * survey.signal()) if survey.along > 0.35 else 1.5
+        threshold = max(8 * survey.noise, least)
     values = survey.values
     jump = np.diff(values, axis=1, prepend=values[:, :1])
     jump[:, :1] = np.diff(values[:, :2], axis=1).sum(1, keepdims=True)  # the first reading has only the next
-    line, start = np.nonzero(abs(jump) > threshold)
+    # After a hole there is nothing to jump from, so that reading is judged as well.
+    lines, starts = np.nonzero(~(abs(jump) <= threshold) & np.isfinite(values))
     del jump
     sizes = []
-    for length in range(1, _LONGEST_RUN + 1):
-        run = start[:, None] + np.arange(length)
+    for length, first in itertools.product(range(1, _LONGEST_RUN + 1), range(0, len(lines) + 1, _BATCH)):
+        line, run = lines[first : first + _BATCH], starts[first : first + _BATCH, None] + np.arange(length)
         spiky, mended = _judge(values, line[:, None], run, threshold)
         cells = line[spiky, None], run[spiky]
         sizes.append(abs(values[cells] - mended[spiky]).ravel())
@@ -34,7 +39,7 @@ def despike(survey: Traverses, threshold: float | None) -> Step:
     size = np.concatenate(sizes)
     if not size.size:
         return Step("despike", False, f"No spikes over {threshold:.2g} nT were found.", unit="readings")
-    sentence = f"Replaced {size.size} spiked readings, which stood {np.median(size):.3g} nT out as a rule."
+    sentence = f"Replaced {counted(size.size, 'spiked reading')}, of {np.median(size):.3g} nT as a rule."
     return Step("despike", True, sentence, size.size, "readings")
 
 
@@ -42,7 +47,7 @@ def read_cells(values: Array, line: Array, sample: Array) -> Array:
     """Return the values at these cells, and NaN for those off the map."""
     lines, samples = values.shape
     inside = (line >= 0) & (line < lines) & (sample >= 0) & (sample < samples)
-    return np.where(inside, values[line.clip(0, lines - 1), sample.clip(0, samples - 1)], np.float32(np.nan))
+    return np.where(inside, values[line * inside, sample * inside], np.float32(np.nan))
 
 
 def _judge(values: Array, line: Array, run: Array, threshold: float) -> tuple[Array, Array]:
@@ -53,9 +58,16 @@ def _judge(values: Array, line: Array, run: Array, threshold: float) -> tuple[Ar
     first, last = (np.where(np.isnan(a[:, :1]), b[:, :1], a[:, :1]) for a, b in ((before, after), (after, before)))
     mended = first + (last - first) * (np.arange(1, run.shape[1] + 1, dtype=np.float32) / (run.shape[1] + 1))
     height = readings - mended
-    flanks = np.fmax.reduce(abs(np.hstack([np.diff(before), np.diff(after), (last - first) / 2])), axis=1)
-    spiky = abs(height).min(1) > np.fmax(_SHARPNESS * flanks, threshold)
+    least = abs(height).min(1)
+    flanks = abs(np.hstack([np.diff(before), np.diff(after), (last - first) / 2]))
+    # At a line's end only one flank shows, and it may be level by chance. The next reading along must be level too.
+    third = np.hstack([read_cells(values, line, at) for at in (run[:, :1] - 3, run[:, -1:] + 3)])
+    one_sided = np.isnan(before[:, :1] + after[:, :1])
+    flanks = np.hstack([flanks, np.where(one_sided, abs(third - np.hstack([before[:, 1:], after[:, 1:]])), np.nan)])
     beside = np.stack([read_cells(values, line + side, run) for side in (-1, 1)])
     # The paper's test. A wall that crosses the line goes on in the next, and so is as high there.
-    spiky &= ~(np.sign(height) * (readings - beside) < np.maximum(abs(height) / 2, threshold * 0.75)).any((0, 2))
-    return spiky & np.isfinite(median(readings)), mended
+    goes_on = (np.sign(height) * (readings - beside) < np.maximum(abs(height) / 2, threshold * 0.75)).any(2)
+    alone = ~goes_on.any(0) & (least > _SHARPNESS * np.fmax.reduce(flanks, axis=1, initial=0))
+    # A very sharp spike is one even if a second spike spoils one of those comparisons.
+    sheer = ~goes_on.all(0) & (least > 4 * _SHARPNESS * median(flanks)) & (least > 2 * threshold)
+    return (least > threshold) & (alone | sheer), mended

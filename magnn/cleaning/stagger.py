@@ -15,8 +15,8 @@ from magnn.cleaning.robust import t_statistic
 from magnn.cleaning.traverses import Step, Traverses
 from magnn.survey import Array
 
-_SIGNIFICANT = 4.5  # standard errors
-_SENSORS = (1, 2, 3, 4, 5, 8)  # carried side by side
+_SIGNIFICANT = 3.8  # standard errors
+_SENSORS = {1: 1.0, 2: 0.9, 3: 0.75, 4: 0.75, 5: 0.75, 8: 0.75}  # carried side by side: rarer rigs need more evidence
 _LAG_STEP = 0.05  # m
 _LEAST_LAG = 0.04  # m
 _LEAST_BLOCKS = 4, 2  # pairs of passes, and windows along them, in a patch with a lag of its own
@@ -24,7 +24,7 @@ _LEAST_BLOCKS = 4, 2  # pairs of passes, and windows along them, in a patch with
 
 @dataclass(frozen=True)
 class _Patch:
-    """Blocks of two passes by one window that share a `lag` in metres, which is `evidence` standard errors from none."""
+    """Blocks of two passes by one window that share a `lag` in metres, `evidence` standard errors from none."""
 
     blocks: tuple[slice, slice]
     lag: float
@@ -33,7 +33,7 @@ class _Patch:
 
 @dataclass(frozen=True, eq=False)
 class _Pattern:
-    """The walker turned after every `abreast` lines, first after line `first`. Windows begin at the samples `starts`."""
+    """The walker turned every `abreast` lines, beginning after line `first`. Windows begin at samples `starts`."""
 
     abreast: int
     first: int
@@ -42,11 +42,13 @@ class _Pattern:
 
     @property
     def evidence(self) -> float:
-        return math.hypot(*(patch.evidence for patch in self.patches if abs(patch.lag) > _LEAST_LAG))
+        """Standard errors from no stagger, less what the choice among many cuts and patterns could give by chance."""
+        plain = [patch.evidence for patch in self.patches if abs(patch.lag) > _LEAST_LAG]
+        return math.sqrt(max(sum(each**2 - 4 for each in plain) + 4, 0)) * _SENSORS[self.abreast] if plain else 0.0
 
 
 def destagger(survey: Traverses, forced: bool, reach: float) -> Step:
-    """Move alternate passes in opposite directions, by a lag of up to `reach` metres that may differ between squares."""
+    """Move alternate passes in opposite directions, by up to `reach` metres. The lag may differ between squares."""
     walked = walked_lines(survey)
     pattern = _find_pattern(survey, walked, reach)
     if pattern is None:
@@ -89,7 +91,7 @@ def _find_pattern(survey: Traverses, walked: Array, reach: float) -> _Pattern | 
                 patterns.append(_Pattern(abreast, first, matches.starts, _patches(matches, turns, reach)))
         if patterns[0].evidence > 3 * _SIGNIFICANT:
             break
-    return max(patterns, key=lambda pattern: pattern.evidence * (1 if pattern.abreast == 1 else 0.9))
+    return max(patterns, key=lambda pattern: pattern.evidence)
 
 
 def _patches(matches: Matches, turns: Array, reach: float) -> list[_Patch]:
@@ -110,7 +112,7 @@ def _patches(matches: Matches, turns: Array, reach: float) -> list[_Patch]:
             continue
         total = scores[blocks].sum((0, 1))
         best = int(total.argmax())
-        evidence = t_statistic(scores[blocks][..., best] - scores[blocks][..., -1 - best])
+        evidence = _evidence(scores[blocks][..., best] - scores[blocks][..., -1 - best])
         patches.append(_Patch(blocks, float(lags[best] + _LAG_STEP * _peak_offset(total, best)), evidence))
     return patches
 
@@ -125,14 +127,20 @@ def _split(scores: Array, blocks: tuple[slice, slice]) -> list[tuple[slice, slic
             cut = int((before.max(1) + (running[-1] - before).max(1)).argmax())
             one, other = int(before[cut].argmax()), int((running[-1] - before[cut]).argmax())
             first, second = np.split(part[..., one] - part[..., other], [cut + least], axis)
-            if abs(one - other) > 1 and min(t_statistic(first), -t_statistic(second)) > 2:
+            if abs(one - other) > 1 and min(_evidence(first), _evidence(-second)) > 2:
                 choices.append((t_statistic(np.concatenate([first, -second], axis)), axis, cut + least))
-    if not choices or max(choices)[0] < _SIGNIFICANT:
+    if not choices or max(choices)[0] < _SIGNIFICANT + 0.7:  # the cut was chosen among many
         return []
     _, axis, cut = max(choices)
     start, stop = blocks[axis].start, blocks[axis].stop
     sides = slice(start, start + cut), slice(start + cut, stop)
     return [(blocks[0], side) if axis else (side, blocks[1]) for side in sides]
+
+
+def _evidence(gains: Array) -> float:
+    """How plainly `gains[passes, windows]` are positive. A few slipped lines are no pattern, however plain each is."""
+    over_passes = t_statistic(gains.sum(1))
+    return min(t_statistic(gains), math.inf if over_passes > min(3, 0.8 * math.sqrt(len(gains))) else over_passes)
 
 
 def _peak_offset(curve: Array, at: int) -> float:

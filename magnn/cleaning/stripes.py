@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from magnn.cleaning.offsets import (
-    band_pieces,
     least_stripe,
     proud_of_neighbours,
     stripe_evidence,
     stripe_votes,
     traverse_offsets,
+    walked_bands,
 )
 from magnn.cleaning.traverses import Step, Traverses, even_spans
 from magnn.survey import Array
@@ -20,9 +20,7 @@ _SECTION = 20.0  # m, the side of a small square
 
 def destripe(survey: Traverses, forced: bool) -> Step:
     """Subtract from each traverse its level over quiet ground, as far as the ground itself cannot explain it."""
-    least = least_stripe(survey)
-    bands = [(band, *band_pieces(survey, band)) for band in survey.bands]
-    bands = [(band, walked, pieces) for band, walked, pieces in bands if len(walked)]
+    least, bands = least_stripe(survey), walked_bands(survey)
     if not bands:
         return Step("destripe", False, "The survey is too small to show stripes.")
     votes = [stripe_votes(proud_of_neighbours(pieces), least) for _, _, pieces in bands]
@@ -47,12 +45,12 @@ def destripe(survey: Traverses, forced: bool) -> Step:
 
 def striping(survey: Traverses) -> float:
     """Return the evidence for stripes along the lines, wherever the squares may meet. Over 1 means that there are."""
-    walked, pieces = band_pieces(survey, slice(0, survey.values.shape[1]))
-    if not len(walked):
-        return 0.0
-    proud, least = proud_of_neighbours(pieces), least_stripe(survey)
-    sections = even_spans(proud.shape[1], max(round(proud.shape[1] / _SECTION), 1))
-    return stripe_evidence(np.concatenate([stripe_votes(proud[:, part], least) for part in sections]))
+    votes, least = [np.zeros(0)], least_stripe(survey)
+    for _, _, pieces in walked_bands(survey):
+        proud = proud_of_neighbours(pieces)
+        sections = even_spans(proud.shape[1], max(round(proud.shape[1] / _SECTION), 1))
+        votes += [stripe_votes(proud[:, part], least) for part in sections]
+    return stripe_evidence(np.concatenate(votes))
 
 
 def _striped_in_part(votes: Array, lines: int) -> bool:

@@ -54,8 +54,14 @@ class Traverses:
 
     def signal(self) -> float:
         """Return the rms in nT of the anomalies, from changes over 3 m along the lines, which no stripe reaches."""
-        gap, some = self.samples(3.0), self.values[:: max(self.values.size // 100_000, 1)]
+        gap = self.samples(min(3.0, self.values.shape[1] * self.along / 2))
+        some = self.values[:: max(self.values.size // 100_000, 1)]
         return clipped_rms(some[:, gap:] - some[:, :-gap]) / 2**0.5
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, in the plural if need be."""
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def spans(cuts: tuple[int, ...], size: int) -> list[slice]:

@@ -8,7 +8,9 @@ from magnn.cleaning.traverses import Step, Traverses
 from magnn.survey import Array
 from magnn.survey.resampling import fill_holes
 
-_POLYNOMIALS = ("a constant level", "a sloping background", "a curved background")
+# Each with the least extent in metres of a survey on which `auto` can tell it from one broad anomaly.
+_POLYNOMIALS = (("a constant level", 0), ("a sloping background", 15), ("a curved background", 40))
+_LEAST_READINGS = 50
 
 
 def remove_trend(survey: Traverses, forced: bool, width: float) -> Step:
@@ -22,10 +24,15 @@ def remove_trend(survey: Traverses, forced: bool, width: float) -> Step:
     )
     coarse = block_medians(some, block).astype(float)
     known = np.isfinite(coarse)
-    if not known.any():
+    if np.isfinite(some).sum() < (1 if forced else _LEAST_READINGS):
         return Step("trend", False, "The survey is too small to show a trend.")
-    fits = [(name, _polynomial(coarse, degree)) for degree, name in enumerate(_POLYNOMIALS) if known.sum() > 8 * degree]
-    if max(len(values) * survey.across, values.shape[1] * survey.along) > 2 * width:
+    extent = max(len(values) * survey.across, values.shape[1] * survey.along)
+    fits = [
+        (name, _polynomial(coarse, degree))
+        for degree, (name, least) in enumerate(_POLYNOMIALS)
+        if known.sum() > 8 * degree and (forced or extent >= least)
+    ]
+    if extent > 2 * width:
         fits.append((f"a regional field broader than {width:g} m", fits[-1][1] + _regional(coarse - fits[-1][1])))
     misfits = [spread(coarse - fit) for _, fit in fits]
     good = (1.2 if forced else 1.6) * min(misfits) + survey.signal() / 20
@@ -33,7 +40,8 @@ def remove_trend(survey: Traverses, forced: bool, width: float) -> Step:
     size = float(np.sqrt(np.mean(fit[known] ** 2)))
     rest = clipped_rms(some - expand_blocks(fit, block, some.shape))
     # Anomalies have halos, which pull a fit off zero by about as much as they scatter around it.
-    if not (forced or size > max(min(3 * misfit, rest), rest / 4, survey.noise / 2)):
+    least = max(min(3 * misfit, rest), rest / 4, survey.noise / 2) if extent >= _POLYNOMIALS[1][1] else 2 * rest
+    if not (forced or size > least):
         return Step("trend", False, "The background is level and near zero.")
     background = expand_blocks(fit.astype(np.float32), block, some.shape)
     if thin != (1, 1):

@@ -6,7 +6,7 @@ import numpy as np
 
 from magnn.cleaning.robust import median, sample, spread
 from magnn.cleaning.spikes import read_cells
-from magnn.cleaning.traverses import Step, Traverses
+from magnn.cleaning.traverses import Step, Traverses, counted
 from magnn.survey import Array
 
 LOW_WEIGHT = 0.02
@@ -29,29 +29,29 @@ def weigh_clipped(survey: Traverses, clip: float | None) -> Step:
             # Rounding makes ties too, but then more readings lie just short of the extreme than on it.
             if count >= 4 and distance > 5 * spread(some - middle) > 0:
                 nearly = np.count_nonzero(abs(values - extreme) <= 0.05 * distance) - count
-                if count > nearly and (shared[1:] & shared[:-1]).any() | (shared[:, 1:] & shared[:, :-1]).any():
+                plateau = (shared[1:] & shared[:-1]).any() or (shared[:, 1:] & shared[:, :-1]).any()
+                if count > nearly and plateau:
                     clipped |= shared
     survey.weights[clipped] = LOW_WEIGHT
-    count = np.count_nonzero(clipped)
-    sentence = f"Lowered the weights of {count} clipped readings." if count else "No readings are clipped."
-    return Step("clipped", bool(count), sentence, int(count), "readings")
+    count = int(np.count_nonzero(clipped))
+    sentence = f"Lowered the weights of {counted(count, 'clipped reading')}." if count else "No readings are clipped."
+    return Step("clipped", bool(count), sentence, count, "readings")
 
 
 def weigh_iron(survey: Traverses) -> Step:
     """Lower the weights around each anomaly that is too narrow to come from below the topsoil, however strong."""
     least = max(8 * survey.noise, 3.0)
     line, at = _peaks(survey, least)
-    found = 0
-    for first in range(0, len(line), _BATCH):
-        lines, samples = line[first : first + _BATCH], at[first : first + _BATCH]
-        height = _iron_heights(survey, lines, samples)
-        iron = height > least
-        _fade(survey, lines[iron], samples[iron], height[iron] / max(2.5 * survey.noise, least / 3))
-        found += int(iron.sum())
-    share = np.count_nonzero((survey.weights < 0.5) & np.isfinite(survey.values)) / np.isfinite(survey.values).sum()
+    batches = [slice(first, first + _BATCH) for first in range(0, len(line) + 1, _BATCH)]
+    height = np.concatenate([_iron_heights(survey, line[batch], at[batch]) for batch in batches])
+    iron = height > least
+    found = int(iron.sum())
+    _fade(survey, line[iron], at[iron], height[iron] / max(2.5 * survey.noise, least / 3))
     if not found:
         return Step("iron", False, "No iron was found.", unit="peaks")
-    sentence = f"Lowered the weights around {found} peaks of iron; {share:.1%} of all readings now count under half."
+    surveyed = np.isfinite(survey.values)
+    share = np.count_nonzero(surveyed & (survey.weights < 0.5)) / np.count_nonzero(surveyed)
+    sentence = f"Lowered the weights around {counted(found, 'peak')} of iron; {share:.1%} of readings count under half."
     return Step("iron", True, sentence, found, "peaks")
 
 
@@ -79,33 +79,37 @@ def _offsets(survey: Traverses, radius: float) -> tuple[Array, Array, Array]:
 
 def _iron_heights(survey: Traverses, line: Array, at: Array) -> Array:
     """How far each peak stands from its surroundings in nT, if it looks like iron; else 0."""
-    thickness = max(survey.along, survey.across, 0.3)
-    across, along, distance = _offsets(survey, _RING + thickness)
+    across, along, distance = _offsets(survey, _RING + max(survey.along, survey.across, 0.25))
 
-    def around(chosen: Array) -> Array:
-        every = max(np.count_nonzero(chosen) // 60, 1)
-        return read_cells(survey.values, line[:, None] + across[chosen][::every], at[:, None] + along[chosen][::every])
+    def around(chosen: Array, peaks: Array | slice, count: int) -> Array:
+        cells = np.flatnonzero(chosen)
+        cells = cells[np.argsort(np.arctan2(across[cells], along[cells]))][:: max(len(cells) // count, 1)]
+        return read_cells(survey.values, line[peaks, None] + across[cells], at[peaks, None] + along[cells])
 
-    ring = around(distance >= _RING)
-    if not ring.size:
-        return np.zeros(len(line))
-    base = median(ring)[:, None]
-    height = survey.values[line, at][:, None] - base
-    height[height == 0] = np.nan
-    gap = survey.samples(0.5)
-    flanks = (read_cells(survey.values, line[:, None], at[:, None] + np.array([-gap, gap])) - base) / height
+    ring = around(distance >= _RING, slice(None), 24)
+    base = median(ring)
+    height = survey.values[line, at] - base
+    top = np.fmax.reduce(np.sign(height)[:, None] * (ring - base[:, None]), axis=1)
+    alone = np.flatnonzero(top < 0.3 * abs(height) + 2 * survey.noise * (height != 0))
+    base, peak, gap = base[alone, None], height[alone, None], survey.samples(0.5)
+    peak[peak == 0] = np.nan
+    flanks = (read_cells(survey.values, line[alone, None], at[alone, None] + np.array([-gap, gap])) - base) / peak
     # A pit's anomaly is a metre or more across at half its height. Readings far apart cannot show the difference.
-    narrow = (median(flanks) < 0.3) & ((gap * survey.along < 0.7) | (abs(height[:, 0]) > 20))
-    flipped = np.fmin.reduce((around(distance <= 1.05) - base) / height, axis=1) < -0.6
-    alone = np.fmax.reduce((ring - base) / height, axis=1) < 0.3 + 2 * survey.noise / abs(height[:, 0])
-    return np.where((narrow | flipped) & alone, abs(height[:, 0]), 0)
+    narrow = (median(flanks) < 0.3) & ((gap * survey.along < 0.7) | (abs(peak[:, 0]) > 20))
+    flipped = np.fmin.reduce((around(distance <= 1.05, alone, 60) - base) / peak, axis=1) < -0.6
+    heights = np.zeros(len(line))
+    heights[alone] = np.where(narrow | flipped, abs(peak[:, 0]), 0)
+    return heights
 
 
 def _fade(survey: Traverses, line: Array, at: Array, strength: Array) -> None:
     """Lower the weights out to where the fields of peaks, `strength` times what can be borne, have faded to that."""
     reach = np.minimum(_IRON_DISTANCE * np.cbrt(strength) + 0.4, _WIDEST_HALO)
     lines, samples = survey.weights.shape
-    for across, along, distance in zip(*_offsets(survey, float(reach.max(initial=0))), strict=True):
-        near = np.flatnonzero(reach > distance)
-        cells = (line[near] + across).clip(0, lines - 1), (at[near] + along).clip(0, samples - 1)
-        survey.weights[cells] = np.minimum(survey.weights[cells], ((distance / reach[near]) ** 6).clip(LOW_WEIGHT))
+    for radius in np.unique(np.ceil(2 * reach) / 2):
+        across, along, distance = _offsets(survey, radius)
+        alike = np.flatnonzero(np.ceil(2 * reach) / 2 == radius)
+        for peaks in np.array_split(alike[:, None], len(alike) * len(distance) // 1_000_000 + 1):
+            cells = (line[peaks] + across).clip(0, lines - 1) * samples + (at[peaks] + along).clip(0, samples - 1)
+            weights = ((distance / reach[peaks]) ** 6).clip(LOW_WEIGHT, 1).astype(np.float32)
+            np.minimum.at(survey.weights.reshape(-1), cells.ravel(), weights.ravel())
