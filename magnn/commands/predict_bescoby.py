@@ -3,8 +3,10 @@
 import dataclasses
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from magnn import __version__
@@ -16,6 +18,7 @@ from magnn.data_gen.site_conditions import SiteConditions
 from magnn.errors import InputError
 from magnn.networks.bescoby import BescobyCommittee, predict_bescoby
 from magnn.networks.checkpoint import FILE_NAME, Checkpoint, load_checkpoint
+from magnn.networks.residual import compare_with_readings
 from magnn.storage import cache_folder, fingerprint
 from magnn.survey import DepthMap, Setup, Soil
 
@@ -40,7 +43,18 @@ def estimate(run: Run, cleaned: Cleaned, setup: Setup, soil: Soil) -> DepthMap:
             f"The survey's quiet ground varies by {noise:.2g} nT, but the committee was trained on {trained.noise:.2g} "
             "nT. It will take noise for features. Leave out checkpoint= to train one on this survey's own noise."
         )
-    return result
+    contrast = soil.contrast or _best_contrast(result, cleaned, setup, trained.contrasts)
+    run.results |= {"contrast": contrast, "contrast_source": "given" if soil.contrast else "estimated"}
+    return replace(result, soil=replace(soil, contrast=contrast))
+
+
+def _best_contrast(result: DepthMap, cleaned: Cleaned, setup: Setup, limits: tuple[float, float]) -> float:
+    """The contrast, among those of training, with which the map explains the readings best."""
+    trial = replace(result, soil=replace(result.soil, contrast=limits[0]))
+    modelled = compare_with_readings(trial, cleaned.grid, cleaned.weights, setup).modelled.values
+    weighted = cleaned.weights * (modelled - np.nanmean(modelled))
+    scale = np.nansum(weighted * cleaned.grid.values) / max(np.nansum(weighted * modelled), 1e-12)
+    return float(np.clip(scale * limits[0], *limits))
 
 
 def _record(run: Run, checkpoint: Checkpoint) -> None:
