@@ -98,7 +98,7 @@ class FrontEnd:
     """
 
     def __init__(self, conditions: Conditions, shape: tuple[int, int], solver_steps: int, like: Tensor) -> None:
-        self.anomaly, self.shape, self.solver_steps = conditions.anomaly, shape, solver_steps
+        self.anomaly, self.solver_steps = conditions.anomaly, solver_steps
         rows, columns = (next_fast_len(size + 2 * _TAPER, real=True) for size in shape)
         self.padded = rows, columns
         waves = Wavenumbers(self.padded, (CELL, CELL), like)

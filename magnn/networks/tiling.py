@@ -1,7 +1,6 @@
 """Running the any-site committee over a survey of any size, a tile at a time, in one process or several."""
 
 import collections
-import copy
 import multiprocessing
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -22,31 +21,30 @@ from magnn.survey.resampling import resampled_shape
 from magnn.survey.tiles import Window, split_into_tiles
 
 # Cells of context around a tile. The filters reach further than the networks do, and cost far less.
-_FILTER_MARGIN, _NETWORK_MARGIN = 96, 32
+_FILTER_MARGIN, _NETWORK_MARGIN = 64, 24
 
 Job = tuple[Array, Window]
 
 
 class Judge:
-    """A committee on a device, set up for one survey's conditions."""
+    """A committee set up for one survey's conditions, with a copy of its weights on a device."""
 
     def __init__(self, committee: AnysiteCommittee, conditions: Conditions, device: torch.device) -> None:
-        here = next(committee.parameters()).device == device
-        self.committee = committee if here else copy.deepcopy(committee).to(device)
-        self.conditions, self.device = conditions, device
-        self._front_end: FrontEnd | None = None
+        self.committee, self.conditions, self.device = committee, conditions, device
+        self._weights = {name: value.to(device) for name, value in committee.state_dict().items()}
+        self._front_ends: dict[tuple[int, int], FrontEnd] = {}  # tiles come in at most nine shapes
 
     def opinion(self, prepared: Tensor, kept: Window | None = None) -> Opinion:
         """Return the verdict on the `kept` part of a prepared tile, on the device."""
         prepared, shape = prepared.to(self.device), (prepared.shape[1], prepared.shape[2])
-        if self._front_end is None or self._front_end.shape != shape:
-            self._front_end = FrontEnd(self.conditions, shape, self.committee.solver_steps, prepared)
-        maps, inner = self._front_end(prepared), []
+        if shape not in self._front_ends:
+            self._front_ends[shape] = FrontEnd(self.conditions, shape, self.committee.solver_steps, prepared)
+        maps, inner = self._front_ends[shape](prepared), []
         for axis, part in enumerate(kept or (slice(0, shape[0]), slice(0, shape[1]))):
             start, stop = max(part.start - _NETWORK_MARGIN, 0), min(part.stop + _NETWORK_MARGIN, shape[axis])
             maps = maps.narrow(axis + 1, start, stop - start)
             inner.append((part.start - start, part.stop - part.start))
-        verdict: Opinion = self.committee(maps, self.conditions)
+        verdict: Opinion = torch.func.functional_call(self.committee, self._weights, (maps, self.conditions))
         return Opinion(*(part.narrow(0, *inner[0]).narrow(1, *inner[1]) for part in verdict))
 
     def maps(self, prepared: Tensor, kept: Window | None = None) -> Tensor:
@@ -106,7 +104,7 @@ def _shared_out(judge: Judge, jobs: Iterable[Job], processes: int) -> Iterator[A
             f"cuda:{(device.index + rank) % torch.cuda.device_count()}" if device.type == "cuda" else str(device)
         )
     arguments = (
-        copy.deepcopy(judge.committee).cpu(),
+        judge.committee,
         judge.conditions,
         devices,
         max(torch.get_num_threads() // processes, 1),

@@ -27,7 +27,12 @@ class _Block(nn.Module):
             nn.init.zeros_(layer.weight)
 
     def forward(self, maps: Tensor, context: Tensor) -> Tensor:
-        inner = torch.addcmul(self.offset(context), self.first(maps), 1 + self.gain(context))
+        first, gain, offset = self.first, 1 + self.gain(context), self.offset(context)
+        if len(maps) == 1:  # one survey: its gain goes into the weights, which saves a pass over the maps
+            weight = first.weight * gain.transpose(0, 1)
+            inner = functional.conv2d(maps, weight, offset.flatten(), 1, first.padding, first.dilation, first.groups)
+        else:
+            inner = torch.addcmul(offset, first(maps), gain)
         change: Tensor = self.second(inner.relu_())
         return change.add_(maps)
 
@@ -64,7 +69,7 @@ class UNets(nn.Module):
         if rows % STRIDE or columns % STRIDE:
             maps = functional.pad(maps, (0, -columns % STRIDE, 0, -rows % STRIDE))
         context = self.context(facts.reshape(batch, FACTS, 1, 1))
-        maps, skipped = self.stem(maps.contiguous(memory_format=torch.channels_last)), []
+        maps, skipped = self.stem(maps.clone(memory_format=torch.channels_last)), []
         for encoder, down in zip(self.encoders, self.down, strict=True):
             skipped.append(encoder(maps, context))
             maps = down(skipped[-1])
@@ -72,8 +77,9 @@ class UNets(nn.Module):
             maps = block(maps, context)
         for decoder, up in zip(reversed(self.decoders), reversed(self.up), strict=True):
             maps = decoder(functional.interpolate(up(maps), scale_factor=2.0).add_(skipped.pop()), context)
-        outputs = functional.pixel_shuffle(self.head(maps).contiguous(), 2).narrow(2, 0, rows).narrow(3, 0, columns)
-        return outputs.reshape(batch, self.members, OUTPUTS, rows, columns)
+        # As pixel_shuffle, but in one copy from the channels-last layout.
+        outputs: Tensor = self.head(maps).unflatten(1, (self.members, OUTPUTS, 2, 2)).permute(0, 1, 2, 5, 3, 6, 4)
+        return outputs.flatten(5).flatten(3, 4).narrow(3, 0, rows).narrow(4, 0, columns)
 
     def split(self) -> list["UNets"]:
         """Return a copy of each member as a network of its own."""

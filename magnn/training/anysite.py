@@ -64,9 +64,9 @@ class _Stages:
             Surveys(committee.target, (self.recipe.seed, _CALIBRATION, 0), site),
             choose_device(self.options.device),
         )
-        calibrate(committee.to(device), surveys, self.recipe.calibration_surveys, device, self._report)
+        calibrate(committee, surveys, self.recipe.calibration_surveys, device, self._report)
         shutil.rmtree(self.options.state, ignore_errors=True)
-        return committee.cpu()
+        return committee
 
 
 def train_committee(
