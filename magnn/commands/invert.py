@@ -89,6 +89,6 @@ def _record_fit(run: Run, result: Inversion) -> None:
     run.results |= {"solver_noise": result.noise, "misfit": result.misfit, "discounted": result.discounted}
     _conclude(
         run,
-        f"The surface leaves {result.misfit:.2g} nT rms unexplained, of {result.spread:.2g} nT in the trusted readings. "
-        f"{result.discounted:.1%} of the readings were discounted, as iron or faults.",
+        f"The surface leaves {result.misfit:.2g} nT rms unexplained, of {result.spread:.2g} nT in the readings. "
+        f"{result.discounted:.1%} of them were discounted, as iron or faults.",
     )

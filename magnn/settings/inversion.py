@@ -15,7 +15,7 @@ class SurfaceSolverSettings:
     misfit: str = setting("huber", "huber, squares, or trimmed (squares, less the largest)")
     trim: float = setting(0.1, "share of the readings that misfit=trimmed leaves out")
     weights: bool = setting(True, "discount readings too strong or too steep for the target, and stray dipoles")
-    cell: float | None = setting(None, "width of the surface's cells, m; 0.5 for ditches, 0.25 for walls if not given")
+    cell: float | None = setting(None, "width of the surface's cells, m; 0.25 or 0.5, to suit the target, if not given")
     deepest: float | None = setting(None, "greatest depth of a ditch, m; 5 m below soil.topsoil if not given")
     tile: int = setting(400, "a survey of more cells a side than this is fitted in overlapping tiles")
     start: str = setting("threshold", "annealing: first pits by threshold, or at the maxima")

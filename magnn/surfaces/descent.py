@@ -19,7 +19,7 @@ _LONGEST_STEP = 0.3  # m; the field is far from linear in the relief
 
 @dataclass(frozen=True)
 class Descent:
-    """Takes `steps` quasi-Newton steps, from featureless ground unless it is given a start."""
+    """Takes `steps` quasi-Newton steps from featureless ground. It makes no random choice."""
 
     steps: int = 150
 
@@ -27,11 +27,9 @@ class Descent:
         require(self.steps >= 1, f"solver.steps={self.steps} is impossible. Give a whole number from 1 up.")
 
     @torch.no_grad()
-    def __call__(
-        self, energy: Energy, progress: Progress = silent, start: Tensor | None = None
-    ) -> tuple[Tensor, Energy]:
+    def __call__(self, energy: Energy, progress: Progress = silent) -> tuple[Tensor, Energy]:
         """Return the relief in metres, and the energy with the background that goes with it."""
-        relief = energy.readings.new_zeros(energy.model.shape) if start is None else start
+        relief = energy.readings.new_zeros(energy.model.shape)
         history: History = deque(maxlen=_MEMORY)
         for done in range(0, self.steps, _ROUND):
             energy = energy.refreshed(relief, trimming=2 * done >= self.steps)

@@ -9,7 +9,7 @@ from torch import Tensor
 from magnn.surfaces.model import SurfaceModel
 
 DUG = 0.2  # m; the relief at which a cell counts wholly as part of a feature
-KNOTS = 16.0  # m between the knots of the background
+_KNOTS = 16.0  # m between the knots of the background
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Regularisers:
         for others, before, after in ((empty * along, *sides[:2]), (empty * across, *sides[2:])):
             by_full[before].addcmul_(others, full[after])
             by_full[after].addcmul_(others, full[before])
-        gradient.addcmul_(by_full, relief < DUG, value=self.connectedness / DUG)
+        gradient.addcmul_(by_full, (relief < DUG).to(relief), value=self.connectedness / DUG)
         return value * dx * dy, gradient * (dx * dy)
 
 
@@ -114,22 +114,22 @@ class Energy:
         residual, kept = self.residual(relief), self.kept
         if self.trim and trimming:
             sizes = residual.abs()[self.weights > 0]
-            kept = (residual.abs() <= sizes.kthvalue(math.ceil((1 - self.trim) * len(sizes))).values).to(residual)
+            kept = (residual.abs() <= sizes.sort().values[int((1 - self.trim) * (len(sizes) - 1))]).to(residual)
         weights = self.weights * kept / (residual.abs() / self.knee).clamp_min(1)
         steps = self.model.spacing[1] * self.model.stride[0], self.model.spacing[0] * self.model.stride[1]
         return replace(self, background=self.background + _fit_background(residual, weights, steps), kept=kept)
 
 
 def _fit_background(values: Tensor, weights: Tensor, steps: tuple[float, float]) -> Tensor:
-    """The bilinear surface, on knots about `KNOTS` apart, that fits `values` best."""
+    """The bilinear surface, on knots about `_KNOTS` apart, that fits `values` best."""
     hats = []
     for size, step in zip(values.shape, steps, strict=True):
-        spans = max(round(size * step / KNOTS), 1)
+        spans = min(max(round(size * step / _KNOTS), 1), 40)
         hats.append((1 - (torch.linspace(0, spans, size)[:, None] - torch.arange(spans + 1)).abs()).relu().to(values))
     y, x = hats
     pairs_y, pairs_x = ((hat[:, :, None] * hat[:, None, :]).flatten(1) for hat in hats)
     rows, columns = y.shape[1], x.shape[1]
     normal = (pairs_y.T @ weights @ pairs_x).view(rows, rows, columns, columns).transpose(1, 2)
     normal = normal.reshape(rows * columns, -1) + 0.1 * torch.eye(rows * columns).to(values)  # holds knots in holes
-    knots: Tensor = torch.linalg.solve(normal, (y.T @ (weights * values) @ x).flatten())
-    return y @ knots.view(rows, columns) @ x.T
+    knots: Tensor = torch.linalg.solve(normal.cpu(), (y.T @ (weights * values) @ x).flatten().cpu())
+    return y @ knots.to(values).view(rows, columns) @ x.T

@@ -22,6 +22,8 @@ from magnn.survey.tiles import split_into_tiles
 _MARGIN = 10.0  # m that tiles overlap their neighbours by
 _RESULT_CELL = 0.25  # m
 _LEAST_PEAK = 0.3  # m; a patch of relief that never reaches this is no feature
+_FEATHER = 0.05, 0.5  # m; a ditch's edge is followed down to this relief, for at most this far
+_SHORTFALL = 1.3  # readings this many times their model deserve a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,38 +81,36 @@ def invert_surface(
     weights = np.ones(readings.shape, np.float32) if weights is None else weights
     require(np.shape(weights) == readings.shape, f"{np.shape(weights)} weights do not fit {readings.shape} readings.")
     problem = Problem.pose(readings, weights, setup, soil, options or EnergyOptions(), choose_device(device))
-    estimate, contrast, spent = None, soil.contrast, 0
+    estimate, contrast = None, soil.contrast
     if contrast is None:
-        spent = 400
-        estimate = estimate_contrast(problem, lambda done, total: progress(400 * done // total, 1000))
-        contrast = estimate.contrast
-    problem = problem.limited_to(contrast)
-    relief, field = _fit_tiles(
-        problem,
-        contrast,
-        solver or Descent(),
-        lambda done, total: progress(spent + (1000 - spent) * done // total, 1000),
-    )
-    modelled = _interpolate(field, readings) + problem.offset
+        estimate = estimate_contrast(problem, _stage(progress, 0, 2))
+        contrast, progress = estimate.contrast, _stage(progress, 1, 2)
+    limited = problem.limited_to(contrast)
+    relief, anomaly, background = _fit_tiles(limited, contrast, solver or Descent(), progress)
+    _warn_of_weak_contrast(problem, relief, anomaly, background)
+    modelled = _interpolate(problem.readings.with_values(anomaly + background), readings) + problem.offset
     cells = replace(problem.readings, values=relief, spacing=problem.cell)
-    result = Inversion(
+    return Inversion(
         _depth_map(cells, readings, replace(soil, contrast=contrast), problem.limit),
         readings.with_values(modelled),
         readings.with_values(readings.values - modelled),
-        readings.with_values(_interpolate(problem.readings.with_values(problem.weights), readings).clip(0, 1)),
+        readings.with_values(_interpolate(problem.readings.with_values(limited.weights), readings).clip(0, 1)),
         problem.noise,
         estimate,
     )
-    _warn_of_doubts(problem, relief, field.values)
-    return result
+
+
+def _stage(progress: Progress, number: int, count: int) -> Progress:
+    """The callback for one of `count` equal stages of the work."""
+    return lambda done, total: progress(number * total + done, count * total)
 
 
 def _fit_tiles(
     problem: Problem, contrast: float, solver: Descent | Annealing, progress: Progress
-) -> tuple[Array, Grid]:
-    """The relief of each cell, and the modelled readings. All tiles share one noise and one contrast."""
+) -> tuple[Array, Array, Array]:
+    """The relief of each cell, its field and the background. All tiles share one noise and one contrast."""
     (rows, columns), (sy, sx) = problem.readings.shape, problem.stride
-    relief, field = np.zeros((rows, sy, columns, sx), np.float32), np.zeros((rows, columns), np.float32)
+    relief, fields = np.zeros((rows * sy, columns * sx), np.float32), np.zeros((2, rows, columns), np.float32)
     margin = math.ceil(_MARGIN / min(problem.cell))
     # Tiles are laid out in cells, which are nearer to square than readings are, and then counted in readings.
     align = math.lcm(sy, sx)
@@ -121,15 +121,11 @@ def _fit_tiles(
             for y, x in (tile.outer, tile.inner, tile.kept)
         )
         if problem.readings.surveyed[inner].any() and problem.weights[outer].any():
-
-            def advance(done: int, total: int, before: int = number) -> None:
-                progress(before * total + done, len(tiles) * total)
-
-            found, energy = solver(problem.energy(contrast, outer), advance)
-            part = problem.crop(found, problem.stride)[tile.kept]
-            relief[inner[0], :, inner[1]] = part.reshape(len(part) // sy, sy, -1, sx)
-            field[inner] = problem.crop(energy.readings - energy.residual(found))[kept]
-    return relief.reshape(rows * sy, columns * sx), problem.readings.with_values(field)
+            found, energy = solver(problem.energy(contrast, outer), _stage(progress, number, len(tiles)))
+            relief[tile.inner] = problem.crop(found, problem.stride)[tile.kept]
+            fields[0][inner] = problem.crop(energy.model(found))[kept] * energy.magnetization
+            fields[1][inner] = problem.crop(torch.as_tensor(energy.background))[kept]
+    return relief, fields[0], fields[1]
 
 
 def _interpolate(source: Grid, target: Grid) -> Array:
@@ -145,18 +141,31 @@ def _interpolate(source: Grid, target: Grid) -> Array:
 
 
 def _depth_map(relief: Grid, survey: Grid, soil: Soil, limit: float) -> DepthMap:
+    """The surface and its features, on the survey's grid refined to about `_RESULT_CELL`."""
     dx, dy = (step / max(round(step / min(_RESULT_CELL, *relief.spacing)), 1) for step in survey.spacing)
     grid = resample(survey, (dx, dy))
     values = _interpolate(relief, grid).clip(0, limit)
     scale = min(limit, 1.0)  # walls on a shallow floor are low
     patches, count = ndimage.label(values > DUG * scale, np.ones((3, 3)))
-    features = np.bincount(patches[values > _LEAST_PEAK * scale], minlength=count + 1) > 0
+    features = (np.bincount(patches[values > _LEAST_PEAK * scale], minlength=count + 1) > 0)[patches]
+    if soil.target == "ditches":
+        reach = 2 * np.rint(_FEATHER[1] / np.array([dy, dx])).astype(int) + 1
+        features = ndimage.binary_propagation(
+            features, mask=ndimage.maximum_filter(features, reach) & (values > _FEATHER[0])
+        )
     surface = soil.level + (values if soil.target == "ditches" else -values)
-    return DepthMap(soil, grid.with_values(surface), grid.with_values(np.where(features[patches], surface, np.nan)))
+    return DepthMap(soil, grid.with_values(surface), grid.with_values(np.where(features, surface, np.nan)))
 
 
-def _warn_of_doubts(problem: Problem, relief: Array, field: Array) -> None:
-    dug = np.count_nonzero(relief > DUG)
-    if dug and np.count_nonzero(relief > 0.98 * problem.limit) > 0.1 * dug:
-        bound = "reach the ground" if problem.soil.target == "walls" else "reach the greatest depth allowed"
-        warn(f"Many features {bound}. The contrast is probably stronger than the one used; check soil.contrast.")
+def _warn_of_weak_contrast(problem: Problem, relief: Array, anomaly: Array, background: Array) -> None:
+    """Too weak a contrast leaves the features' anomalies unexplained, or drives the surface to its bound."""
+    weights = problem.weights * (abs(anomaly) > 3 * problem.noise)
+    seen = np.nan_to_num(problem.readings.values - background)
+    if (weights * seen * anomaly).sum() > _SHORTFALL * (weights * anomaly**2).sum():
+        warn(
+            "The readings over the features are stronger than this surface can make them, so its depths are unsure. "
+            "soil.contrast may be too weak or of the wrong sign, or soil.topsoil or soil.floor may be wrong."
+        )
+    elif np.count_nonzero(relief > 0.98 * problem.limit) > 0.1 * np.count_nonzero(relief > DUG):
+        bound = "reach the ground" if problem.soil.target == "walls" else "reach solver.deepest"
+        warn(f"Many features {bound}, so their depths are unsure. soil.contrast may be too weak.")

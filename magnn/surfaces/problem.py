@@ -22,8 +22,8 @@ _SURROUNDINGS = 2.0  # m of cells around the survey, for the features just outsi
 _KNEE = 2.0  # in standard deviations of the noise
 # The weights for a visibility of 1, chosen on generated scenes across sensors, inclinations and spacings.
 _BASE = {
-    "ditches": Regularisers(volume=0.7, smoothness=0.09, connectedness=0.3, edge=0.4, fade=3.0),
-    "walls": Regularisers(volume=0.5, smoothness=0.008, connectedness=0.3, edge=10.0),
+    "ditches": Regularisers(volume=0.7, smoothness=0.09, connectedness=0.1, edge=0.4, fade=3.0),
+    "walls": Regularisers(volume=0.5, smoothness=0.008, connectedness=0.1, edge=10.0),
 }
 
 
@@ -67,7 +67,7 @@ class EnergyOptions:
             return soil.floor
         require(
             self.deepest is None or soil.topsoil + 0.3 <= self.deepest <= 30,
-            f"solver.deepest={self.deepest} is impossible. Give metres below ground, from 0.3 under soil.topsoil to 30.",
+            f"solver.deepest={self.deepest} is impossible. Give metres, from 0.3 below soil.topsoil to 30.",
         )
         return 5.0 if self.deepest is None else self.deepest - soil.topsoil
 
@@ -96,20 +96,22 @@ class Problem:
     ) -> "Problem":
         """Thin the readings, measure their noise, and discount the stray dipoles among them."""
         weights = np.where(survey.surveyed, weights, 0)
-        require(
-            min(survey.shape) >= 4 and np.count_nonzero(weights) >= 25,
-            f"The survey has {np.count_nonzero(weights)} usable readings on {survey.shape[0]} × {survey.shape[1]} "
-            "cells, too few to fit a surface to. It needs 25, on at least four lines.",
-        )
+        require(weights.any(), "The survey has no usable readings. Check it with `magnn info`, or try clean=none.")
         offset = float(np.median(survey.values[weights > 0]))
         finest = min(_FINEST, options.cell or _FINEST)
         readings, weights = _thin(survey.with_values(survey.values - offset), weights, finest)
+        width, height = np.array(survey.shape[::-1]) * survey.spacing
+        require(
+            min(readings.shape) >= 4 and np.count_nonzero(weights) >= 25,
+            f"The survey, {width:.3g} × {height:.3g} m, is too small to fit a surface to. That needs 25 readings "
+            f"{finest:g} m or more apart, on at least four lines. Check that its coordinates are in metres.",
+        )
         noise = band_noise(readings, _distance(setup, soil))
-        cell = options.cell or (0.5 if soil.target == "ditches" else 0.25)
+        blurred = soil.target == "ditches" and soil.topsoil + setup.sensor.heights[0] >= 0.6
+        cell = options.cell or (0.5 if blurred else 0.25)
         columns, rows = (max(round(step / cell), 1) for step in readings.spacing)
         if options.weights:
-            sought = replace(soil, contrast=soil.contrast or 1e-3) if soil.target == "ditches" else soil
-            weights = np.minimum(weights, dipole_weights(readings, setup, sought, noise))
+            weights = np.minimum(weights, dipole_weights(readings, setup, soil, noise))
         return cls(readings, offset, weights, noise, setup, soil, options, (rows, columns), device)
 
     @property
@@ -188,6 +190,7 @@ def _thin(readings: Grid, weights: Array, finest: float) -> tuple[Grid, Array]:
 
     total, weights = mean(np.nan_to_num(readings.values) * weights), mean(weights)
     values = np.divide(total, weights, out=np.full(total.shape, np.nan), where=weights > 0)
+    weights = weights / mean(readings.surveyed).clip(1e-9)
     spacing = readings.spacing[0] * bx, readings.spacing[1] * by
     origin = readings.transform @ ((bx - 1) / 2, (by - 1) / 2)
     return replace(readings, values=values, spacing=spacing, origin=origin), weights

@@ -53,7 +53,7 @@ def dipole_weights(readings: Grid, setup: Setup, soil: Soil, noise: float) -> Ar
     topsoil above any ditch, its field counts as noise of that size.
     """
     values, spacing = fill_holes(readings.values), np.array(readings.spacing[::-1])
-    half = np.maximum(np.rint((1.2 + setup.sensor.heights[0]) / spacing), 2).astype(int)
+    half = np.maximum(np.rint(min(1.2 + setup.sensor.heights[0], 2.5) / spacing), 2).astype(int)
     sharp = abs(values - ndimage.gaussian_filter(values, half / 2))
     peaks = np.argwhere((sharp == ndimage.maximum_filter(sharp, half | 1)) & (sharp > 3 * noise) & readings.surveyed)
     patches = np.lib.stride_tricks.sliding_window_view(np.pad(values, half[:, None], "edge"), tuple(2 * half + 1))
@@ -64,7 +64,8 @@ def dipole_weights(readings: Grid, setup: Setup, soil: Soil, noise: float) -> Ar
         batch = peaks[first : first + _BATCH]
         explained, places, moments = _fit_dipoles(patches[batch[:, 0], batch[:, 1]], spacing, setup)
         along = moments @ setup.magnetization_direction / np.linalg.norm(moments, axis=1).clip(1e-30)
-        along = abs(along) if soil.contrast is None else along * np.sign(soil.contrast)
+        either_sign = soil.contrast is None and soil.target == "walls"
+        along = abs(along) if either_sign else along * np.sign(soil.contrast or 1)
         wrong = along < math.cos(math.radians(_WRONG_WAY))
         if soil.target == "ditches":
             wrong |= places[:, 2] < soil.topsoil
