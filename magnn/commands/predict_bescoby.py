@@ -43,13 +43,13 @@ def estimate(run: Run, cleaned: Cleaned, setup: Setup, soil: Soil) -> DepthMap:
             f"The survey's quiet ground varies by {noise:.2g} nT, but the committee was trained on {trained.noise:.2g} "
             "nT. It will take noise for features. Leave out checkpoint= to train one on this survey's own noise."
         )
-    contrast = soil.contrast or _best_contrast(result, cleaned, setup, trained.contrasts)
+    contrast = soil.contrast or best_contrast(result, cleaned, setup, trained.contrasts)
     run.results |= {"contrast": contrast, "contrast_source": "given" if soil.contrast else "estimated"}
     return replace(result, soil=replace(soil, contrast=contrast))
 
 
-def _best_contrast(result: DepthMap, cleaned: Cleaned, setup: Setup, limits: tuple[float, float]) -> float:
-    """The contrast, among those of training, with which the map explains the readings best."""
+def best_contrast(result: DepthMap, cleaned: Cleaned, setup: Setup, limits: tuple[float, float]) -> float:
+    """Return the contrast, among those of training, with which the map explains the readings best."""
     trial = replace(result, soil=replace(result.soil, contrast=limits[0]))
     modelled = compare_with_readings(trial, cleaned.grid, cleaned.weights, setup).modelled.values
     weighted = cleaned.weights * (modelled - np.nanmean(modelled))
