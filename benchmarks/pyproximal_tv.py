@@ -23,7 +23,8 @@ def _convolution(kernel: Array, shape: tuple[int, ...]) -> tuple[pylops.LinearOp
     gain = float(abs(spectrum).max())
 
     def product(factor: Array) -> Callable[[Array], Array]:
-        return lambda x: fft.irfft2(fft.rfft2(x.reshape(shape), padded) * factor, padded)[: shape[0], : shape[1]].ravel()
+        rows, columns = shape
+        return lambda x: fft.irfft2(fft.rfft2(x.reshape(shape), padded) * factor, padded)[:rows, :columns].ravel()
 
     size = math.prod(shape)
     forward, adjoint = product(spectrum / gain), product(spectrum.conj() / gain)
@@ -38,8 +39,8 @@ def primal_dual_tv(
     *,
     bounds: tuple[float, float] = (0.0, math.inf),
     sparsity: float = 0.0,
-    step: float = 30.0,
-    balance: float = 0.03,
+    step: float = 100.0,
+    balance: float = 0.1,
     callback: Callable[[Array], object] | None = None,
 ) -> Array:
     """Return f in A/m after `iterations` on ½ ‖kernel ∗ f − readings‖² + `weight` Σ |∇f| + `sparsity` Σ f.

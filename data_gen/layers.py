@@ -27,7 +27,7 @@ class LayerScene:
 
 
 def random_plan(rng: Random, size: float, target: str = "walls", block: tuple[int, int] = (1, 1)) -> Grid:
-    """Return the share of each cell that a random scene's features cover. A cell is `block` (rows, columns) fine ones."""
+    """Return the share of each cell that a random scene's features cover. A cell is a `block` of fine ones."""
     covered = np.isfinite(random_scene(rng, Soil(target), size).depth)
     shares = nn.functional.avg_pool2d(torch.from_numpy(covered).float().unsqueeze(0), block).squeeze(0)
     return Grid(shares.numpy(), (CELL * block[1], CELL * block[0]))
@@ -43,7 +43,7 @@ def survey_layer(rng: Random, truth: Grid, setup: Setup, top: float, thickness: 
 
 
 def random_layer(rng: Random, cells: int = 64, both_signs: bool = False) -> LayerScene:
-    """Return up to `cells` × `cells` readings over walls or ditches, with the field, sensor, depth and spacing drawn too."""
+    """Return up to `cells` × `cells` readings over walls or ditches, at a random site, depth and spacing."""
     low = rng.uniform(0.1, 0.5)
     heights = (low,) if rng.random() < 0.4 else (low, low + rng.uniform(0.5, 1.0))
     sensor = Sensor("vertical" if len(heights) == 2 and rng.random() < 0.6 else "total", heights)

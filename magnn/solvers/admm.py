@@ -1,11 +1,13 @@
 """Over-relaxed ADMM, which settles in tens of iterations where the gradient methods need thousands."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor, nn
 
 from magnn.solvers.priors import Prior, slopes_adjoint, squared_length
 from magnn.solvers.problem import Problem, divide, total
-from magnn.solvers.step import Controls, State, Step
+from magnn.solvers.step import Controls, Iteration, State, Step
 
 _RELAXATION = 1.8  # a learned factor moves it about, but keeps it between 0 and 2
 
@@ -24,10 +26,10 @@ class Admm(Step):
         super().__init__(problem, prior)
         scales = problem.scales
         self.weights, self.readings = self._pad(problem.weights), self._pad(problem.readings)
-        self.conjugate = problem.spectrum.conj().resolve_conj()
         cells = problem.readings.new_ones(problem.operator.shape)
         inside = torch.stack([self._pad(cells.narrow(axis, 1, cells.shape[axis] - 1)) for axis in (-1, -2)])
         self.inside = inside.reshape(2, *[1] * (self.readings.ndim - 2), *inside.shape[1:])
+        self.per_metre = torch.stack([cells.new_full([1] * self.readings.ndim, 1 / step) for step in problem.spacing])
         firmness = scales.pull / scales.magnetization
         # Fitted on generated scenes for the least error after 30 iterations. They set the speed, not the answer.
         self.penalties = (
@@ -41,48 +43,64 @@ class Admm(Step):
         readings = self._pad(self.problem.weights * self.problem.levelled(self.problem.readings))
         return torch.zeros_like(self.problem.readings), nothing, readings, torch.stack([nothing, nothing])
 
-    def advance(self, state: State, controls: Controls) -> State:
-        problem, padded = self.problem, self.problem.operator.padded_shape
-        estimate, values, readings, slope = state
+    def iteration(self, controls: Controls) -> Iteration:
+        problem, prior, padded = self.problem, self.prior, self.problem.operator.padded_shape
         *sizes, reach = controls.sizes
         on_readings, on_slopes, on_values = (base * size for base, size in zip(self.penalties, sizes, strict=True))
         relaxation = 2 * reach * _RELAXATION / (2 + (reach - 1) * _RELAXATION)
-
-        fitted, bounded = self._fit(readings, on_readings), self._pad(estimate)
-        pull = on_values * torch.lerp(values, bounded, 2.0)
+        fit, bound = self._fitting(on_readings), self._bounding(on_values, controls)
         stiffness = on_readings * problem.power + on_values
-        if self.prior.on_slopes:
-            counted = slope * self.inside
-            cut = counted * self.prior.shrinkage(squared_length(counted), controls.weight / on_slopes, problem.scales)
-            pull = pull + on_slopes * slopes_adjoint(torch.add(slope, cut, alpha=-2), problem.spacing)
+        if prior.on_slopes:
             stiffness = stiffness + on_slopes * problem.roughness
+        from_readings = problem.spectrum.conj() * (on_readings / stiffness)
+        from_values = (on_values / stiffness).to(from_readings.dtype)
+        slope_step, slope_share = controls.weight / on_slopes, on_slopes / on_values
 
-        spectrum = torch.fft.rfft2(on_readings * torch.lerp(readings, fitted, 2.0)) * self.conjugate
-        spectrum = (spectrum + torch.fft.rfft2(pull)) * stiffness.reciprocal()
-        plan = torch.fft.irfft2(spectrum, s=padded)
+        def advance(state: State) -> State:
+            estimate, values, readings, slope = state
+            mending, bounded = fit(readings), self._pad(estimate)
+            pull = torch.lerp(values, bounded, 2.0)
+            if prior.on_slopes:
+                counted = slope * self.inside
+                cut = counted * prior.shrinkage(squared_length(counted), slope_step, problem.scales)
+                reflected = torch.add(slope, cut, alpha=-2)
+                pull = torch.addcmul(pull, slopes_adjoint(reflected, problem.spacing), slope_share)
 
-        readings = torch.addcmul(readings, torch.fft.irfft2(spectrum * problem.spectrum, s=padded) - fitted, relaxation)
-        values = torch.addcmul(values, plan - bounded, relaxation)
-        if self.prior.on_slopes:
-            dx, dy = problem.spacing
-            plan_slope = torch.stack([(plan.roll(-1, -1) - plan) / dx, (plan.roll(-1, -2) - plan) / dy])
-            slope = torch.lerp(slope, plan_slope + cut, relaxation)
-        return self._bound(values, on_values, controls), values, readings, slope
+            spectrum = torch.fft.rfft2(torch.add(readings, mending, alpha=2)) * from_readings
+            spectrum = torch.addcmul(spectrum, torch.fft.rfft2(pull), from_values)
+            plan, modelled = (torch.fft.irfft2(each, s=padded) for each in (spectrum, spectrum * problem.spectrum))
 
-    def _fit(self, readings: Tensor, penalty: Tensor) -> Tensor:
-        """The proximal map of the misfit."""
+            readings = torch.lerp(readings, modelled - mending, relaxation)
+            values = torch.addcmul(values, plan - bounded, relaxation)
+            if prior.on_slopes:
+                rises = torch.stack([plan.roll(-1, -1), plan.roll(-1, -2)]) - plan
+                slope = torch.lerp(slope, torch.addcmul(cut, rises, self.per_metre), relaxation)
+            return bound(values), values, readings, slope
+
+        return advance
+
+    def _fitting(self, penalty: Tensor) -> Callable[[Tensor], Tensor]:
+        """What the misfit's proximal map adds to the readings."""
         share = self.weights / (self.weights + penalty)
-        gap = self.readings - readings
-        if self.problem.floating:
-            gap = gap - divide(total(share * gap), total(share))
-        return torch.addcmul(readings, share, gap)
+        portion = divide(share, total(share))
 
-    def _bound(self, values: Tensor, penalty: Tensor, controls: Controls) -> Tensor:
-        """The proximal map of the bounds and of the penalties on the values, without the padding."""
+        def fit(readings: Tensor) -> Tensor:
+            mending = share * (self.readings - readings)
+            return torch.addcmul(mending, portion, total(mending), value=-1) if self.problem.floating else mending
+
+        return fit
+
+    def _bounding(self, penalty: Tensor, controls: Controls) -> Callable[[Tensor], Tensor]:
+        """The proximal map of the bounds and of the penalties on the values. It drops the padding."""
         rows, columns = self.problem.operator.shape
-        values, threshold = values.narrow(-2, 0, rows).narrow(-1, 0, columns), controls.sparsity / penalty
+        threshold = controls.sparsity / penalty
         kept = penalty / (penalty + controls.weight * self.prior.ridge(self.problem.scales))
-        return self.problem.project(kept * (values - values.clamp(-threshold, threshold)))
+
+        def bound(values: Tensor) -> Tensor:
+            values = values.narrow(-2, 0, rows).narrow(-1, 0, columns)
+            return self.problem.project(kept * (values - values.clamp(-threshold, threshold)))
+
+        return bound
 
     def _pad(self, values: Tensor) -> Tensor:
         rows, columns = self.problem.operator.padded_shape

@@ -11,7 +11,7 @@ from magnn.devices import choose_device
 from magnn.errors import require, warn
 from magnn.progress import Progress, silent
 from magnn.solvers.depth import DepthEstimate, coarse_view, estimate_depth, liveliest_part
-from magnn.solvers.readings import CELLS_IN_DISTANCE, Layer, Readings, middle, unbinned
+from magnn.solvers.readings import CELLS_IN_DISTANCE, Layer, Readings, unbinned
 from magnn.solvers.semiblind import semiblind
 from magnn.solvers.solver import Solver
 from magnn.solvers.tiling import TILE, solve_in_tiles

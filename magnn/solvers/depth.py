@@ -52,7 +52,7 @@ class DepthEstimate:
 
 
 def liveliest_part(readings: Readings) -> Readings:
-    """Return the square of side `WINDOW` that holds most anomalies. No one reading counts for more than a typical one."""
+    """Return the square of side `WINDOW` that holds most anomalies. Iron counts for no more than a wall."""
     energy = (readings.weights * readings.values.square().clamp(max=readings.anomaly**2)).cpu().numpy()
     sides = [min(round(WINDOW / step), n) for step, n in zip(readings.spacing[::-1], energy.shape, strict=True)]
     sides = [max(side, min(n, 16)) for side, n in zip(sides, energy.shape, strict=True)]

@@ -1,11 +1,13 @@
 """The modified ISRA, by split gradient (Zunino et al. 2009, equations 13 to 16, 25 and 26)."""
 
+import functools
+
 import torch
 from torch import Tensor, nn
 
 from magnn.solvers.priors import Prior, slopes, slopes_adjoint, squared_length
 from magnn.solvers.problem import Problem
-from magnn.solvers.step import Controls, State, Step
+from magnn.solvers.step import Controls, Iteration, State, Step
 
 
 class Isra(Step):
@@ -32,7 +34,10 @@ class Isra(Step):
         signed = torch.stack([sign * part for (sign, _), part in zip(self.parts, state, strict=True)])
         return self.problem.project(signed.sum(0))
 
-    def advance(self, state: State, controls: Controls) -> State:
+    def iteration(self, controls: Controls) -> Iteration:
+        return functools.partial(self._advance, controls=controls)
+
+    def _advance(self, state: State, controls: Controls) -> State:
         gradient, bulk = self.split(self.estimate(state), torch.stack(state).sum(0), controls.weight)
         parts = []
         for (sign, limit), part in zip(self.parts, state, strict=True):

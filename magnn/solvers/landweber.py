@@ -1,11 +1,13 @@
 """Projected Landweber with a line search (Zunino et al. 2009, equations 23 and 24)."""
 
+import functools
+
 import torch
 from torch import Tensor
 
 from magnn.solvers.priors import slopes, slopes_adjoint, squared_length
 from magnn.solvers.problem import divide, total
-from magnn.solvers.step import Controls, State, Step
+from magnn.solvers.step import Controls, Iteration, State, Step
 
 _SEARCH_ROUNDS = 3
 
@@ -16,7 +18,10 @@ class Landweber(Step):
     def start(self) -> State:
         return (self.problem.project(torch.zeros_like(self.problem.readings)),)
 
-    def advance(self, state: State, controls: Controls) -> State:
+    def iteration(self, controls: Controls) -> Iteration:
+        return functools.partial(self._advance, controls=controls)
+
+    def _advance(self, state: State, controls: Controls) -> State:
         (current,) = state
         gradient = self.gradient(current, controls.weight)
         # The steepest slope of the objective with its |f| term, less what would push a cell through a bound.

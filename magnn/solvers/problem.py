@@ -76,7 +76,7 @@ class Problem:
         self.lower, self.upper = lower, upper
         self.spectrum = operator.spectrum(readings)
         readings = readings.expand(*torch.broadcast_shapes(readings.shape[:-2], self.spectrum.shape[:-2]), -1, -1)
-        known = ~readings.isnan()
+        known = readings.isnan().logical_not()
         self.weights = known.to(readings.dtype) if weights is None else torch.where(known, weights, 0.0)
         self.readings = torch.where(self.weights > 0, readings, 0.0)
         self.noise = self._tensor(noise)

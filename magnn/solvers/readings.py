@@ -54,7 +54,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """`values` in nT and their `weights`, both 0 in holes. `noise`, a typical `anomaly` and the `level` taken off are in nT."""
+    """`values`, less their `level`, and `weights`; both are 0 in holes. All but `weights` and `spacing` are in nT."""
 
     values: Tensor
     weights: Tensor
@@ -91,10 +91,10 @@ class Readings:
         """Return a part, with the noise and the typical anomaly of the whole."""
         return replace(self, values=self.values[window], weights=self.weights[window])
 
-    def block_for(self, cell: float) -> tuple[int, int]:
-        """Return the most rows and columns that fit in a cell of this many metres, and at least one of each."""
+    def block_for(self, cell: float, fewest: int = 8) -> tuple[int, int]:
+        """Return the most rows and columns that fit in a cell of this many metres, and leave `fewest` cells a side."""
         rows, columns = (
-            max(min(int(cell / step + 1e-6), size // 8), 1)
+            max(min(int(cell / step + 1e-6), size // fewest), 1)
             for step, size in zip(self.spacing[::-1], self.shape, strict=True)
         )
         return rows, columns
@@ -112,7 +112,7 @@ class Readings:
 
         Topsoil, and the smoothing in an instrument or a gridder, leave noise that single readings do not show.
         """
-        block = self.block_for(cell)
+        block = self.block_for(cell, fewest=24)  # a smaller map has no quiet ground to judge by
         view = self.binned(block)
         means = torch.where(view.weights > 0.5, view.values, math.nan).cpu().numpy()
         return estimate_noise(means) * math.sqrt(math.prod(block))

@@ -52,7 +52,7 @@ def semiblind(
         kernel = family[chosen]
         for _ in range(period):
             current = problem.with_operator(Convolution(kernel, shape))
-            (plan,) = Landweber(current, prior).advance((plan,), controls)
+            (plan,) = Landweber(current, prior).iteration(controls)((plan,))
             kernel = _improve_kernel(kernel, plan, current)
         chosen = int((family - kernel).square().sum((-2, -1)).argmin())
         history.append(float(tops[chosen]))

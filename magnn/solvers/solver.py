@@ -86,7 +86,7 @@ class Solver(nn.Module):
                 found = estimate
                 continue
             found = torch.where(settled, found, estimate)
-            settled = ~(problem.discrepancy(found.detach()) > problem.noise)
+            settled = (problem.discrepancy(found.detach()) > problem.noise).logical_not()  # NaN stops it too
             if holds_values(settled) and settled.all():
                 break
         check_solution(problem, found, self.method)
@@ -96,10 +96,11 @@ class Solver(nn.Module):
         """Yield the count of iterations and the magnetization after each one, or after each segment in training."""
         step = METHODS[self.method](problem, self.prior)
         fixed = self._controls(problem, step.size_count)
+        classical = step.iteration(fixed) if self.log_factors is None else None
 
         def run(first: int, last: int, *state: Tensor) -> State:
             for number in range(first, last):
-                state = step.advance(state, self._adjusted(fixed, problem, number))
+                state = (classical or step.iteration(self._learned(fixed, problem, number)))(state)
             return state
 
         state = step.start()
@@ -115,9 +116,8 @@ class Solver(nn.Module):
         sparsity = 0.1 * self.sparsity * problem.scales.pull
         return Controls(self.weight * one, sparsity, (self.step * one,) * size_count)
 
-    def _adjusted(self, fixed: Controls, problem: Problem, number: int) -> Controls:
-        if self.log_factors is None:
-            return fixed
+    def _learned(self, fixed: Controls, problem: Problem, number: int) -> Controls:
+        assert self.log_factors is not None
         clarity = (problem.scales.clarity / 100).log()
         lines = self.log_factors.select(0, number).to(clarity)
         weight, sparsity, *sizes = (lines.select(1, 0) + lines.select(1, 1) * clarity.unsqueeze(-1)).exp().unbind(-1)

@@ -1,6 +1,7 @@
 """What the loop asks of a method: one iteration."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 from torch import Tensor
@@ -9,6 +10,7 @@ from magnn.solvers.priors import Prior
 from magnn.solvers.problem import Problem
 
 State = tuple[Tensor, ...]
+Iteration = Callable[[State], State]
 
 
 class Controls(NamedTuple):
@@ -36,8 +38,8 @@ class Step(ABC):
         """Return the state before the first iteration."""
 
     @abstractmethod
-    def advance(self, state: State, controls: Controls) -> State:
-        """Return the state one iteration on."""
+    def iteration(self, controls: Controls) -> Iteration:
+        """Return the function that takes a state one iteration on. A classical run asks for it only once."""
 
     def estimate(self, state: State) -> Tensor:
         """Return the magnetization that a state stands for."""
