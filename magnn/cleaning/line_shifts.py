@@ -10,7 +10,7 @@ from magnn.cleaning.robust import TINY, t_statistic
 from magnn.cleaning.traverses import Step, Traverses, counted
 from magnn.survey import Array
 
-_SIGNIFICANT = 2.8  # standard errors
+_SIGNIFICANT = 3.0  # standard errors
 _STEPS = 18  # shifts tried on either side of none
 _USUAL_SHIFT = 0.2  # m. Most shifts are smaller, but a few are far larger
 _NEIGHBOURS = 6  # pairs on either side, which show how the features run
@@ -32,7 +32,8 @@ def align_lines(survey: Traverses, forced: bool, reach: float) -> Step:
         scores = (_scores(band, options, so_far, squareness) for band, so_far in zip(matches, shifts, strict=True))
         shifts = options[_best_path(np.stack([_likelihood(band, options) for band in scores]), options)]
     moved = abs(shifts[abs(shifts) > TINY])
-    if not moved.size:
+    # A walker's lines are mostly near their place. If most must move far, the match is with something that repeats.
+    if not moved.size or (not forced and np.mean(abs(shifts) > 2 * _USUAL_SHIFT) > 0.4):
         return Step("align", False, "No single lines were found out of place.", unit="m")
     slide(survey, walked, np.array([band.start for band in survey.bands]), shifts.T)
     size = math.sqrt(np.mean(moved**2))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from magnn.cleaning.robust import TINY, sample
+from magnn.cleaning.robust import TINY, running_median, sample, spread
 from magnn.cleaning.traverses import Traverses
 from magnn.survey import Array
 
@@ -48,11 +48,15 @@ def match_lines(values: Array, along: float, reach: float) -> Matches:
     wavenumbers = wavenumbers[wavenumbers <= 2 * np.pi / 0.8]  # shorter waves are noise
     phase = np.outer(np.arange(-lags, lags + 1) * step, wavenumbers)
     transform = np.stack([np.cos(phase), -np.sin(phase)], -1).reshape(len(phase), -1).astype(np.float32)
-    some = sample(_detail(values[:: max(values.size // 50_000, 1)], along))
+    some = _detail(values[:: max(values.size // 50_000, 1)], along)
+    stride = _stride(some, along)
+    some = sample(some)
     limit = float(np.quantile(abs(some[some != 0]), 0.9)) + TINY if some.any() else 1.0
     spectra = np.empty((lines - 1, count, len(wavenumbers)), np.complex64)
     for first in range(0, lines - 1, chunk := max(_CHUNK // samples, 8)):
         detail = _detail(values[first : first + chunk + 1], along)[:, ::every] / np.float32(limit)
+        if stride:
+            detail = _without_ripple(detail, stride / step)
         detail /= np.sqrt(1 + detail**2)  # so that iron counts for no more than a wall
         detail = np.pad(detail, ((0, 0), (lags, count * width - samples + lags)))
         here = detail[:-1, lags:-lags].reshape(-1, count, width)
@@ -67,6 +71,26 @@ def _detail(values: Array, along: float) -> Array:
     rise = np.nan_to_num(np.diff(values, axis=1, append=values[:, -1:]), copy=False)
     detail: Array = ndimage.gaussian_filter1d(rise, 0.3 / along, axis=1, truncate=3, mode="constant")
     return detail
+
+
+def _stride(detail: Array, along: float) -> float | None:
+    """The length in metres of the walker's stride, if it left a ripple. Matching would line the ripples up."""
+    length = min(detail.shape[1], round(20 / along))
+    if length * along < 10:
+        return None
+    limit = 3 * spread(detail)
+    runs = detail[:, : detail.shape[1] // length * length].reshape(-1, length).clip(-limit, limit)
+    power, frequency = (abs(fft.rfft(runs)) ** 2).mean(0), fft.rfftfreq(length, along)
+    excess = power / (running_median(power, 5) + TINY) * (frequency > 1 / 2.2) * (frequency < 1 / 0.8)
+    return float(1 / frequency[excess.argmax()]) if excess.max() > 1.3 + 3 / math.sqrt(len(runs)) else None
+
+
+def _without_ripple(detail: Array, wavelength: float) -> Array:
+    """The lines without the waves of about `wavelength` samples."""
+    size = fft.next_fast_len(detail.shape[1] + round(3 * wavelength), real=True)
+    kept = 1 - np.exp(-(((fft.rfftfreq(size) * wavelength - 1) / 0.18) ** 4))
+    calm: Array = fft.irfft(fft.rfft(detail, size) * kept.astype(np.float32), size)[:, : detail.shape[1]]
+    return calm
 
 
 def walked_lines(survey: Traverses) -> Array:

@@ -97,6 +97,7 @@ def test_the_geometrics_survey_loses_its_stripes(cli, shared):
     assert steps[1] < 0.3
 
 
-def test_the_squares_of_the_geoplot_survey_are_found_unaided(shared):
+def test_the_squares_of_the_geoplot_survey_are_found_unaided_and_its_lines_stay(shared):
     cleaned = clean(read_survey(shared / "field/geoplot/28m9.CMP").grid)
     assert {step.step: step.size for step in cleaned.steps}["squares"] == 12 * 5
+    assert not {"align", "destagger"} & {step.step for step in cleaned.steps if step.applied}

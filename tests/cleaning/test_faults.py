@@ -152,6 +152,13 @@ def test_single_lines_are_shifted_back():
     assert rms((cleaned.grid.values - ground.values)[8:-8]) < 0.4 * rms((survey.values - ground.values)[8:-8])
 
 
+def test_the_ripple_of_a_walkers_stride_is_not_lined_up(site):
+    survey, _ = walk(site(2).ground, 0.2, Faults())
+    phases = np.random.default_rng(0).random(survey.shape[1])
+    ripple = 1.5 * np.sin(2 * np.pi * (np.arange(survey.shape[0])[:, None] * survey.spacing[1] / 1.5 + phases))
+    assert not {"align", "destagger"} & set(applied(clean(survey.with_values(survey.values + ripple))))
+
+
 def test_holes_stay_where_they_are(site):
     survey, _ = walk(site(2).ground, 0.2, Faults(heading=2, stagger=0.4))
     survey.values[:60, :15] = survey.values[100:103, 30] = survey.values[:, 41:43] = np.nan
