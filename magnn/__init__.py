@@ -1,3 +1,77 @@
-"""Depths of buried walls and ditches from magnetometer surveys, and sharp cubes from radar lines."""
+"""Depths of buried walls and ditches from magnetometer surveys, and sharp cubes from radar lines.
+
+The names in `__all__` are the public API, and keep working in later releases. Each is imported on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("InputError", "MagnnWarning"),
+    "survey": ("DepthMap", "Field", "Grid", "Sensor", "Setup", "Soil"),
+    "formats.survey": ("read_survey",),
+    "formats.geotiff": ("write_geotiff",),
+    "cleaning.pipeline": ("clean",),
+    "networks.estimate": ("predict",),
+    "surfaces.inversion": ("invert_surface",),
+    "training.scores": ("score",),
+    "report.notebook": ("plot",),
+    "physics.layer": ("LayerOperator",),
+    "physics.pole": ("reduce_to_pole",),
+    "physics.prism": ("prism_field",),
+    "physics.surface": ("model_surface",),
+    "solvers.deconvolution": ("deconvolve",),
+    "solvers.problem": ("Problem",),
+    "solvers.solver": ("Solver",),
+    "solvers.wiener": ("WienerFilter",),
+    "formats.radar": ("read_radar",),
+    "formats.reflectivity": ("open_cube",),
+    "radar.cube": ("make_cube",),
+    "radar.layout": ("Layout",),
+    "radar.solvers": ("Cabrelli", "Gray", "Wiggins"),
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = list(_MODULES)
+
+if TYPE_CHECKING:  # for editors and type checkers, which cannot follow the table
+    from magnn.cleaning.pipeline import clean as clean
+    from magnn.errors import InputError as InputError, MagnnWarning as MagnnWarning
+    from magnn.formats.geotiff import write_geotiff as write_geotiff
+    from magnn.formats.radar import read_radar as read_radar
+    from magnn.formats.reflectivity import open_cube as open_cube
+    from magnn.formats.survey import read_survey as read_survey
+    from magnn.networks.estimate import predict as predict
+    from magnn.physics.layer import LayerOperator as LayerOperator
+    from magnn.physics.pole import reduce_to_pole as reduce_to_pole
+    from magnn.physics.prism import prism_field as prism_field
+    from magnn.physics.surface import model_surface as model_surface
+    from magnn.radar.cube import make_cube as make_cube
+    from magnn.radar.layout import Layout as Layout
+    from magnn.radar.solvers import Cabrelli as Cabrelli, Gray as Gray, Wiggins as Wiggins
+    from magnn.report.notebook import plot as plot
+    from magnn.solvers.deconvolution import deconvolve as deconvolve
+    from magnn.solvers.problem import Problem as Problem
+    from magnn.solvers.solver import Solver as Solver
+    from magnn.solvers.wiener import WienerFilter as WienerFilter
+    from magnn.surfaces.inversion import invert_surface as invert_surface
+    from magnn.survey import (
+        DepthMap as DepthMap,
+        Field as Field,
+        Grid as Grid,
+        Sensor as Sensor,
+        Setup as Setup,
+        Soil as Soil,
+    )
+    from magnn.training.scores import score as score
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'magnn' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"magnn.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
