@@ -84,7 +84,7 @@ def field_record(
     spikes = np.pad(spikes, ((0, 0), (0, 0), (late, 0)))
     since = np.maximum(np.arange(samples + late) - late, 0) / (4 * period)
     record = _noisy(_convolve(spikes, period, pulse) + 0.05 * since * np.exp(-since), noise, seed)
-    return np.rint(record * 30000 / np.abs(record).max()).astype(np.int16)
+    return np.asarray(np.rint(record * 30000 / np.abs(record).max()), np.int16)
 
 
 def _period(tell: Tell, frequency: float) -> float:

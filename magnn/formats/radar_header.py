@@ -1,10 +1,11 @@
 """The text headers that lie beside pulseEKKO and MALÅ data."""
 
+import math
 import re
 import unicodedata
 from pathlib import Path
 
-from magnn.errors import InputError
+from magnn.errors import InputError, require, warn
 from magnn.formats.text import detect_encoding, sibling
 
 _ENTRY = re.compile(r"([^=:]+)[=:](.*)")
@@ -34,17 +35,23 @@ class TextHeader:
         return self._values.get(key, "")
 
     def optional(self, key: str) -> float | None:
-        """Return a number, or None if the header has none. Recorders write no thousands marks: a comma is decimal."""
-        if not self.text(key):
-            return None
-        number = _NUMBER.fullmatch(self.text(key).replace("−", "-"))
-        if number is None:
-            raise InputError(f"{self.path} gives {key} as {self.text(key)[:40]!r}, which is no number. Mend that line.")
-        return float(number[1].replace(",", "."))
+        """Return a number that the line can be read without, or None."""
+        value = _parse(self.text(key))
+        if value is None and self.text(key):
+            warn(f"{self.path} gives {key} as {self.text(key)[:40]!r}, which is no number and was not used.")
+        return value
 
     def number(self, key: str) -> float:
         """Return a number that the header must have."""
-        value = self.optional(key)
+        require(self.text(key), f"{self.path} does not give {key}. Add that line, or copy the header again.")
+        value = _parse(self.text(key))
         if value is None:
-            raise InputError(f"{self.path} does not give {key}. Add that line, or copy the header again.")
+            raise InputError(f"{self.path} gives {key} as {self.text(key)[:40]!r}, which is no number. Mend that line.")
         return value
+
+
+def _parse(text: str) -> float | None:
+    """Recorders write no thousands marks, so a comma is a decimal mark."""
+    number = _NUMBER.fullmatch(text.replace("−", "-"))
+    value = float(number[1].replace(",", ".")) if number else math.nan
+    return value if math.isfinite(value) else None

@@ -103,7 +103,8 @@ def open_cube(path: Path | str) -> Iterator[Cube]:
         version = file.attrs["format_version"]
         require(version <= FORMAT_VERSION, f"{path} has format version {version}. Upgrade magnn to read it.")
         stored = {field.name: np.asarray(file.attrs[field.name]).tolist() for field in fields(CubeAxes)}
-        yield Cube(CubeAxes(**stored | {"origin": tuple(stored["origin"]), "crs": stored["crs"] or None}), file)
+        stored.update(origin=tuple(stored["origin"]), crs=stored["crs"] or None)
+        yield Cube(CubeAxes(**stored), file)
 
 
 class CubeWriter:

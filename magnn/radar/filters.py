@@ -31,7 +31,8 @@ class Filter:
         kernel = self.weights.new_zeros(*self.weights.shape[:-1], length).scatter(-1, place, self.weights)
         spectrum = torch.fft.rfft(traces, length) * torch.fft.rfft(kernel)[..., None, :]
         newest = torch.arange(samples, device=traces.device) + self.delay[..., None, None]
-        return torch.fft.irfft(spectrum, length)[..., :samples] * ((newest >= taps - 1) & (newest < samples))
+        convolved: Tensor = torch.fft.irfft(spectrum, length)
+        return convolved[..., :samples] * ((newest >= taps - 1) & (newest < samples))
 
 
 def settle(windows: Windows, weights: Tensor, like: Filter | None = None) -> Filter:
@@ -60,4 +61,5 @@ def _stack(spikes: Tensor, traces: Tensor, lags: Tensor) -> Tensor:
     """Σ spikes[t] · traces[t − lag] over each group."""
     length = next_fast_len(traces.shape[-1] + len(lags), real=True)
     cross = torch.fft.rfft(spikes.detach(), length) * torch.fft.rfft(traces.detach(), length).conj()
-    return torch.fft.irfft(cross.sum(1), length)[:, lags % length]
+    by_lag: Tensor = torch.fft.irfft(cross.sum(1), length)
+    return by_lag[:, lags % length]

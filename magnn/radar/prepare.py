@@ -80,10 +80,11 @@ class Preparation:
         if self.direct_wave is None:
             return 0, 1
         # Only the quiet before the wave and its first swing are matched: what follows changes with the ground.
-        wave = self.direct_wave[: -math.ceil(1.75 * self.period)]
+        quiet = math.ceil(self.period)
+        wave = np.pad(self.direct_wave[: -math.ceil(1.75 * self.period)], (quiet, 0))
         stack = dewow(_without_markers(traces.mean(0, keepdims=True, dtype=float), self.marker_words), self.period)[0]
         reach = len(stack) // 8
-        shifted = sliding_window_view(np.pad(stack, reach)[: len(wave) + 2 * reach], len(wave))
+        shifted = sliding_window_view(np.pad(stack, (reach + quiet, reach))[: len(wave) + 2 * reach], len(wave))
         match = shifted @ wave
         likeness = match / (np.linalg.norm(shifted, axis=1) * np.linalg.norm(wave) + np.finfo(float).tiny)
         likeness[np.abs(match) < 0.2 * (wave @ wave)] = 0
@@ -142,7 +143,7 @@ def background(traces: Array) -> Array:
     count = len(traces)
     if count < _FEWEST_FOR_BACKGROUND:
         warn(f"A line with fewer than {_FEWEST_FOR_BACKGROUND} live traces keeps its background.")
-        return np.zeros_like(traces[0])
+        return np.zeros(traces.shape[1], traces.dtype)
     return np.asarray(np.sort(traces.T)[:, count // 4 : count - count // 4].mean(1))
 
 
@@ -176,7 +177,7 @@ def _direct_wave(traces: Array, period: float) -> tuple[int, Array] | None:
 def _typical(waves: Sequence[tuple[int, Array]]) -> tuple[int, Array]:
     """Of the direct waves with the commoner polarity, the one that arrives in the middle."""
     rising, falling = ([(at, wave) for at, wave in waves if sign * wave[at] > 0] for sign in (1, -1))
-    commoner = sorted(max(rising, falling, key=len), key=lambda found: found[0])
+    commoner = sorted(rising if len(rising) >= len(falling) else falling, key=lambda found: found[0])
     return commoner[len(commoner) // 2]
 
 

@@ -42,12 +42,14 @@ class Windows:
     def outputs(self, filters: Tensor, part: slice = slice(None)) -> Tensor:
         """Return y = Xf for filters (group, tap): each trace convolved, and zero where its window is not whole."""
         response = torch.fft.rfft(filters, self.length)[:, None]
-        return torch.fft.irfft(self._spectrum[:, part] * response, self.length) * self.valid[:, part]
+        convolved: Tensor = torch.fft.irfft(self._spectrum[:, part] * response, self.length)
+        return convolved * self.valid[:, part]
 
     def correlate(self, outputs: Tensor, part: slice = slice(None)) -> Tensor:
         """Return Xᵀy, (group, tap)."""
         cross = (torch.fft.rfft(outputs) * self._conjugate[:, part]).sum(1)
-        return torch.fft.irfft(cross, self.length)[:, : self.taps]
+        by_lag: Tensor = torch.fft.irfft(cross, self.length)
+        return by_lag[:, : self.taps]
 
     def parts(self) -> list[slice]:
         """Return ranges of traces small enough to be worked on inside the cache."""
@@ -95,7 +97,8 @@ class Windows:
         share = damping.to(device) if isinstance(damping, Tensor) else damping
         identity = torch.eye(self.taps, dtype=matrix.dtype, device=device)
         factor = torch.linalg.cholesky(matrix + (zero_lag * (share + _LEAST_DAMPING) + (zero_lag < TINY)) * identity)
-        return torch.linalg.solve_triangular(factor, identity, upper=False).contiguous().to(self.traces)
+        inverse: Tensor = torch.linalg.solve_triangular(factor, identity, upper=False)
+        return inverse.contiguous().to(self.traces)
 
 
 def _longest_stretch(usable: Tensor) -> tuple[Tensor, Tensor]:

@@ -30,7 +30,7 @@ def _likeness(grid: Arrangement) -> float:
         pattern = np.zeros((grid.traces, grid.samples - placed.line.marker_words), np.float32)
         pattern[placed.columns] = _pattern(placed.read(grid.samples)[:, placed.line.marker_words :])
         patterns.append(pattern / (np.linalg.norm(pattern) or 1))
-    return float(np.mean([np.vdot(a, b) for a, b in itertools.pairwise(patterns)] or [0]))
+    return sum(float(np.vdot(a, b)) for a, b in itertools.pairwise(patterns)) / max(len(patterns) - 1, 1)
 
 
 def _pattern(traces: Array) -> Array:

@@ -110,6 +110,11 @@ def test_mala(tmp_path, name):
     assert_is_the_line(read_radar(tmp_path / "a.rad"))
 
 
+def test_a_field_that_is_not_needed_may_hold_words(tmp_path):
+    with pytest.warns(MagnnWarning, match="LAST TRACE"):
+        assert_is_the_line(read_radar(mala(tmp_path / "a.rd3", "DISTANCE INTERVAL:.05\nLAST TRACE:NOT VALID FIELD")))
+
+
 def test_a_mala_line_triggered_by_the_clock_has_no_spacing(tmp_path):
     path = mala(tmp_path / "a.rd3", "DISTANCE FLAG:0\nTIME FLAG:1\nDISTANCE INTERVAL:0.05\n")
     assert read_radar(path)[0].trace_spacing is None
