@@ -125,7 +125,7 @@ def _without_unwalked(values: Array) -> Array:
     """Blank the runs of zeros along a traverse that are too long to be readings."""
     runs, count = ndimage.label(values == 0, [[0, 0, 0], [1, 1, 1], [0, 0, 0]])
     walked = abs(values[:, 1:]) > 0
-    repeats = np.count_nonzero(walked & (values[:, 1:] == values[:, :-1])) / max(np.count_nonzero(walked), 1)
+    repeats = np.count_nonzero(walked & (values[:, 1:] == values[:, :-1])) / (int(walked.sum()) or 1)
     # Zero is the likeliest reading, so it repeats more often than the others do.
     chance = min(max(2 * repeats, 0.01), 0.6)
     shortest = max(3, math.ceil(1 + math.log(0.05 / max(count, 1)) / math.log(chance)))

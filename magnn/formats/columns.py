@@ -1,14 +1,12 @@
 """Which columns of a table hold the positions and the readings."""
 
 import re
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from magnn.errors import InputError, require
 from magnn.formats.delimited import Table, plain_name
 from magnn.formats.part import ReadOptions, without_dummies
-from magnn.formats.sensor_pair import from_pair, separation_from, without_dropouts
+from magnn.formats.sensor_pair import from_pair, is_total_field, separation_from, without_dropouts
 from magnn.survey import Array
 
 _LENGTH = "(m|cm|mm|km|ft|feet|met(er|re)s?)?"
@@ -97,14 +95,19 @@ def choose_readings(table: Table, positions: tuple[int, int], options: ReadOptio
             return Chosen(values, name, "nT", note=note)
         return Chosen(values, name, "nT", stored if separation else None, separation, note)
     candidates = _candidates(table, others)
+    if options.heights and len(candidates) == 2 and len(gradient) == 1 and gradient[0] in candidates:
+        (other,) = set(candidates) - set(gradient)
+        if is_total_field(table.numbers(other)):
+            candidates = gradient if len(options.heights) == 2 else [other]
     require(
         len(candidates) == 1,
         f"{table.path} has several columns that could be the readings: {', '.join(map(table.label, candidates))}. "
-        f"Choose one, as in survey.column={table.label(candidates[-1]).split()[0]}.",
+        "Choose one with survey.column=NAME, or a difference with survey.column=LOWER-UPPER.",
     )
     chosen = _column(table, candidates[0], options)
-    note = f"the readings are column {chosen.name} (survey.column)." if len(others) > 1 else None
-    return Chosen(chosen.values, chosen.name, chosen.units, note=note)
+    if len(others) == 1:
+        return chosen
+    return replace(chosen, note=f"the readings are column {chosen.name} (survey.column).")
 
 
 def _candidates(table: Table, others: list[int]) -> list[int]:
@@ -143,8 +146,8 @@ def _asked_for(table: Table, others: list[int], options: ReadOptions) -> Chosen:
 
 def _column(table: Table, column: int, options: ReadOptions) -> Chosen:
     name = table.label(column)
-    values = without_dropouts(without_dummies(table.numbers(column), options.dummy))
+    values = without_dummies(table.numbers(column), options.dummy)
     if prefix := re.search(r"(?:^|[\W_])([pµμu])T(?![a-z])", name):
-        values = np.multiply(values, 1e-3 if prefix[1] == "p" else 1e3)
+        values = values * (1e-3 if prefix[1] == "p" else 1e3)
     per_metre = re.search(r"[npµμu]t\s*(/|_|per|_per_|\.|·|\s)\s*m(?![a-z])|^vrt.?grad", name, re.I)
-    return Chosen(values, name, "nT/m" if per_metre else None)
+    return Chosen(without_dropouts(values), name, "nT/m" if per_metre else None)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pyproj
+from affine import Affine
 
 from magnn.errors import InputError, require, warn
 from magnn.formats.limits import require_room
@@ -53,9 +54,15 @@ def as_points(data: Grid | Points) -> Points:
     """Return readings as points; a grid gives its cells' centres."""
     if isinstance(data, Points):
         return data
-    require_room(*data.shape, "Regridding the raster", bytes_per_cell=100)
-    rows, columns = np.indices(data.shape).reshape(2, -1)
-    return Points(*(data.transform @ (columns, rows)), data.values.ravel())
+    return cell_points(data.values, data.transform)
+
+
+def cell_points(values: Array, centres: Affine) -> Points:
+    """Return a raster's cells as points. `centres` maps (column, row) to (x, y)."""
+    require_room(values.shape[0], values.shape[1], "Regridding the raster", bytes_per_cell=100)
+    rows, columns = np.indices(values.shape).reshape(2, -1)
+    x = centres.a * columns + centres.b * rows + centres.c
+    return Points(x, centres.d * columns + centres.e * rows + centres.f, values.ravel())
 
 
 def _middle(data: Grid | Points) -> tuple[float, float, float]:
@@ -73,7 +80,10 @@ def settle_crs(parts: list[Part], given: str | None) -> str | None:
         if part.crs is None and part.placed and 0 < extent < 0.1 and abs(x) <= 360 and abs(y) <= 90:
             part.crs = given if given and pyproj.CRS(given).is_geographic else WGS84
             if part.crs != given:
-                warn(f"The positions in {part.files[0]} span under 0.1, so x is read as longitude and y as latitude.")
+                warn(
+                    f"The positions in {part.files[0]} span under 0.1, so x is read as longitude and y as latitude. "
+                    "If latitude comes first, name the columns in a header."
+                )
         elif part.crs and given and part.crs != given and pyproj.CRS(part.crs).is_projected:
             warn(f"{part.files[0]} names its own CRS, {pyproj.CRS(part.crs).name}, so survey.crs is not used for it.")
         part.crs = part.crs or given
@@ -84,9 +94,9 @@ def settle_crs(parts: list[Part], given: str | None) -> str | None:
     for part in known:
         if part.crs != target:
             points = as_points(part.data)
-            x, y = project(points.x, points.y, str(part.crs), target, part.files[0])
+            east, north = project(points.x, points.y, str(part.crs), target, part.files[0])
             part.notes.append(f"positions in {pyproj.CRS(part.crs).name} are projected to {pyproj.CRS(target).name}.")
-            part.data, part.crs = replace(points, x=x, y=y), target
+            part.data, part.crs = replace(points, x=east, y=north), target
     return target
 
 

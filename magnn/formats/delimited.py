@@ -20,6 +20,8 @@ from magnn.formats.workbook import is_workbook, sheet_text
 from magnn.survey import Array
 
 _SNIFFED_LINES = 400
+_LONGEST_LINE = 200_000
+_WIDEST_ROW = 1000  # cells, for each row that there is
 _LONGEST_FOOTER = 12
 _MISSING = sorted({form for blank in BLANKS for form in (blank, blank.upper(), blank.title())} | {"NaN", "NoData"})
 _DAMAGE = re.compile("[\x00-\x08\x0e-\x1f\ufffd]")
@@ -119,8 +121,9 @@ class _Rows(io.TextIOBase):
     def read(self, size: int | None = -1, /) -> str:
         text = self.file.read(size or -1) + self.file.readline()
         require("\0" not in text, f"{self.path} is damaged: it has binary data among its rows. Export it again.")
-        text = text.replace("\x1a", "").replace("\ufeff", "")
-        if self.header:
+        if "\x1a" in text or "\ufeff" in text:  # left where files were joined end to end
+            text = text.replace("\x1a", "").replace("\ufeff", "")
+        if self.header and max(self.header) in text:  # looking for one letter is far faster
             text = text.replace(self.header + "\n", "\n")
         if any(mark in text for mark in "#/%!`iI"):
             text = COMMENT.sub("", text)
@@ -131,12 +134,19 @@ class _Rows(io.TextIOBase):
 def _parse(path: Path, opener: Callable[[], TextIO]) -> Table:
     with opener() as file:
         head = [
-            line.rstrip("\n\x1a") for line in itertools.islice(iter(lambda: file.readline(1 << 20), ""), _SNIFFED_LINES)
+            line.rstrip("\n\x1a")
+            for line in itertools.islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _SNIFFED_LINES)
         ]
+    require(
+        all(len(line) < _LONGEST_LINE for line in head),
+        f"{path} has a line of over {_LONGEST_LINE:,} characters. Check that it is a table, and has its line ends.",
+    )
     dialect = sniff(head)
     if dialect is None:
         cause = "holds no rows of numbers" if any(map(str.strip, head)) else "is empty"
         raise NotATable(f"{path} {cause}. Check that it is the right file, and that it was saved or copied whole.")
+    if dialect.widest > _WIDEST_ROW * sum(bool(line) for line in head):
+        raise NotATable(f"{path} has {dialect.widest:,} cells in a row and hardly any rows. Check its line ends.")
     require_memory(3 * path.stat().st_size, f"Reading {path}")
     with opener() as file:
         for _ in range(dialect.start):
@@ -163,7 +173,7 @@ def _read_cells(path: Path, rows: _Rows, dialect: Dialect) -> pd.DataFrame:
                 names=range(dialect.widest),
                 index_col=False,
                 na_values=_MISSING,
-                skipinitialspace=True,
+                skipinitialspace=dialect.padded,  # it slows the parser by a quarter
                 skip_blank_lines=False,
             )
     except pd.errors.ParserError as error:
@@ -171,6 +181,8 @@ def _read_cells(path: Path, rows: _Rows, dialect: Dialect) -> pd.DataFrame:
         cause = f", line {int(found[1]) + dialect.start}: {found[2]} cells" if found else ": an unclosed quotation mark"
         raise InputError(f"{path}{cause}, in a table of {dialect.width} columns. Mend or delete that line.") from error
     cells.index += dialect.start + 1
+    if cells[0].dtype.kind == "O":
+        cells[0] = cells[0].mask(cells[0].astype(str).str.isspace())
     return cells.dropna(how="all") if cells[0].hasnans else cells
 
 

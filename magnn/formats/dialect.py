@@ -43,6 +43,7 @@ class Dialect:
     """`start` counts the lines above the first row. Most rows have `width` cells, and none has over `widest`."""
 
     delimiter: str
+    padded: bool
     decimal: str
     start: int
     width: int
@@ -86,7 +87,8 @@ def sniff(lines: Sequence[str]) -> Dialect | None:
     run = next((at for n, at in enumerate(order) if all(is_row(rows[i]) for i in order[n : n + 3])), None)
     if run is None:
         return None
-    start, names, header = _header(lines[:run], delimiter, max(numeric) + 1, width)
+    counted = width > 3 and [rows[at][0] for at in order if at >= run][:9] in (list("012345678"), list("123456789"))
+    start, names, header = _header(lines[:run], delimiter, max(numeric) + 1, width, counted)
     if names is None:
         # A first row with one damaged cell is a row to complain of, and no title.
         least = len(numeric) - (delimiter != SPACES or width > 3)
@@ -95,7 +97,8 @@ def sniff(lines: Sequence[str]) -> Dialect | None:
     body = [cells for at, cells in rows.items() if at >= start]
     decimal = _decimal([cells[at] for cells in body[-200:] for at in numeric[:20] if at < len(cells)])
     widest = max(len(names or ()), *map(len, body))
-    return Dialect(delimiter, decimal, start, width, widest, numeric, names, header)
+    padded = any(delimiter + " " in line for line in sample)
+    return Dialect(delimiter, padded, decimal, start, width, widest, numeric, names, header)
 
 
 def _typical(rows: list[list[str]]) -> tuple[int, list[list[str]]]:
@@ -124,7 +127,7 @@ def _decimal(cells: list[str]) -> str:
 
 
 def _header(
-    lines: Sequence[str], delimiter: str, least: int, width: int
+    lines: Sequence[str], delimiter: str, least: int, width: int, counted: bool
 ) -> tuple[int, tuple[str, ...] | None, str | None]:
     """Where the rows start, the columns' names, and the line that gave them. A header may be a comment."""
     units: list[str] = []
@@ -137,6 +140,9 @@ def _header(
             given = [name for name in names if name.lower() not in BLANKS]
             # Too few names make a title, unless they are plainly a header that the rows disagree with.
             loose = mark == delimiter != SPACES and (len(names) >= least or {"x", "y"} <= set(map(str.lower, names)))
+            loose |= len(names) > width and [name.lower() for name in names[:2]] == ["x", "y"]
+            if counted and len(names) == width - 1:
+                names.insert(0, "")  # R gives its column of row numbers no name
             fits = len(names) == width or loose
             if (
                 "=" in text

@@ -43,8 +43,9 @@ def read_geoplot(path: Path, options: ReadOptions) -> Part:
         f"take {4 * rows * columns:,}. One of them is cut off or from another composite: copy both again.",
     )
     require_room(rows, columns, data)
-    values = without_dummies(np.fromfile(data, "<f4").reshape(rows, columns), options.dummy)
+    values = np.fromfile(data, "<f4").reshape(rows, columns)
     require(not (abs(values) > 1e6).any(), f"{data} is damaged: it holds impossible readings. Copy it again.")
+    values = without_dummies(values, options.dummy)
     statistics = sibling(path, ".cms")
     if statistics:
         _compare(statistics, values)

@@ -8,8 +8,8 @@ import pandas as pd
 from affine import Affine
 from scipy import ndimage
 
-from magnn.errors import InputError
-from magnn.formats.lattice import Ruler, cell_means, grid_lattice, ruler_of
+from magnn.errors import InputError, require
+from magnn.formats.lattice import Ruler, cell_means, cell_numbers, grid_lattice, ruler_of
 from magnn.formats.limits import require_room
 from magnn.formats.part import Axis, Points, ReadOptions
 from magnn.formats.pattern import Comb, Pattern, fit_comb, measure_pattern
@@ -41,7 +41,7 @@ def grid_points(points: Points, options: ReadOptions, source: str, level_probes:
             f"The {len(points.x):,} reading(s) of {source} lie along one line or at one spot, and make no map. "
             "Give all the lines of the survey together, and check that the file is whole."
         )
-    lines = _find_lines(points, pattern)
+    lines = _find_lines(pattern)
     if lines is not None:
         return _grid_lines(points, pattern, lines, options, source)
     levelled = _level_probes(points) if level_probes else points
@@ -54,9 +54,9 @@ def _round_step(step: float) -> float:
     return float(_ROUND_STEPS[np.argmin(abs(np.log(_ROUND_STEPS / step)))])
 
 
-def _find_lines(points: Points, pattern: Pattern) -> Comb | None:
+def _find_lines(pattern: Pattern) -> Comb | None:
     normals = (pattern.angle + math.pi / 2, pattern.angle)
-    for places, angle in ((points.x, 0.0), (points.y, math.pi / 2)):
+    for places, angle in zip(pattern.places.T, (0.0, math.pi / 2), strict=True):
         ruler = ruler_of(places)
         crosswise = abs(math.cos(normals[0] - angle)) > 0.9
         if ruler and ruler.step > (0.45 if crosswise else 0.9) * pattern.across:
@@ -106,14 +106,12 @@ def _grid_lines(points: Points, pattern: Pattern, comb: Comb, options: ReadOptio
             along, options.sample_spacing or _round_step(max(pattern.along, min(lines.step / 4, 0.1)))
         )
     require_room(lines.count, samples.count, source, _BYTES_PER_CELL)
-    line = lines.index(across).clip(0, lines.count - 1)
-    cells = line * samples.count + samples.index(along).clip(0, samples.count - 1)
+    cells = cell_numbers(lines, across, samples, along)
     if even:
         values = cell_means(cells, points.values, lines.count * samples.count, source).reshape(lines.count, -1)
     else:
-        place = (along - samples.start) / samples.step
-        gap = _WIDEST_GAP * max(pattern.along / samples.step, 1)
-        values = _along_lines(cells, place, points.values, (lines.count, samples.count), gap)
+        gap = _WIDEST_GAP * max(pattern.along, samples.step)
+        values = _along_lines(cells, along, points.values, lines.count, samples, gap)
 
     x, y = (samples, lines) if traverse == "x" else (lines, samples)
     values = values if traverse == "x" else np.ascontiguousarray(values.T)
@@ -125,22 +123,28 @@ def _grid_lines(points: Points, pattern: Pattern, comb: Comb, options: ReadOptio
     return Gridded(grid, traverse, note)
 
 
-def _along_lines(cells: Array, place: Array, values: Array, shape: tuple[int, int], gap: float) -> Array:
-    """Interpolate each line between its readings, which are first averaged by cell. `place` and `gap` are in cells."""
-    size, known = shape[0] * shape[1], np.isfinite(values)
-    dummies = cells[~known]
-    if len(dummies):
-        cells, place, values = cells[known], place[known], values[known]
-    count, place, total = (np.bincount(cells, weights, size).reshape(shape) for weights in (None, place, values))
-    result, nodes = np.full(shape, np.nan, np.float32), np.arange(shape[1])
-    for line in np.flatnonzero(count.any(1)):
-        filled = count[line] > 0
-        at = place[line, filled] / count[line, filled]
-        bridged = np.r_[False, np.diff(at) <= gap, False][np.searchsorted(at, nodes)]
-        result[line] = np.where(
-            filled | bridged, np.interp(nodes, at, total[line, filled] / count[line, filled]), np.nan
-        )
-    result.ravel()[dummies[count.ravel()[dummies] == 0]] = np.nan
+def _along_lines(cells: Array, along: Array, values: Array, lines: int, samples: Ruler, gap: float) -> Array:
+    """Interpolate each line between its readings, which are first averaged by cell. `gap` m are not bridged."""
+    result = np.full((lines, samples.count), np.nan, np.float32)
+    nodes = samples.start + samples.step * np.arange(samples.count)
+    line_of = np.empty(len(cells), np.int32)
+    np.floor_divide(cells, samples.count, out=line_of, casting="unsafe")
+    order = np.argsort(line_of, kind="stable")  # takes linear time on rows in walking order
+    ends = np.searchsorted(line_of, np.arange(lines, dtype=np.int32), "right", order)
+    for line, members in enumerate(np.split(order, ends[:-1])):
+        known = np.isfinite(values[members])
+        dummies, members = members[~known], members[known]
+        if not len(members):
+            continue
+        cell = cells[members] - line * samples.count
+        count, place, total = (np.bincount(cell, one, samples.count) for one in (None, along[members], values[members]))
+        filled, empty = np.flatnonzero(count), np.flatnonzero(count == 0)
+        at = place[filled] / count[filled]
+        result[line] = np.interp(nodes, at, total[filled] / count[filled])
+        bridged = np.concatenate([[False], np.diff(at) <= gap, [False]])[np.searchsorted(filled, empty)]
+        if len(dummies):
+            bridged &= ~np.isin(empty, cells[dummies] - line * samples.count)
+        result[line, empty[~bridged]] = np.nan
     return result
 
 
@@ -160,20 +164,28 @@ def _grid_scatter(points: Points, pattern: Pattern, options: ReadOptions, source
     across = options.line_spacing or pattern.across
     step = options.sample_spacing or _round_step(max(math.sqrt(pattern.along * across) * 0.8, across / 2))
     xs, ys = _ruler_over(points.x, step), _ruler_over(points.y, step)
+    require(
+        min(xs.count, ys.count) > 1, f"Cells of {step:g} m are too large for {source}. Lower survey.sample_spacing."
+    )
     require_room(ys.count, xs.count, source, _BYTES_PER_CELL)
     known = np.isfinite(points.values)
     points = points if known.all() else points.take(known)
-    cells = ys.index(points.y).clip(0, ys.count - 1) * xs.count + xs.index(points.x).clip(0, xs.count - 1)
+    cells = cell_numbers(ys, points.y, xs, points.x)
     count = np.bincount(cells, minlength=ys.count * xs.count)
     filled = (count > 0).reshape(ys.count, xs.count)
-    x, y, means = (
-        np.bincount(cells, one)[np.flatnonzero(count)] / count[count > 0] for one in (points.x, points.y, points.values)
-    )
-    places = [(y - ys.start) / step, (x - xs.start) / step]
-    values, misfit = np.zeros(filled.shape, np.float32), np.full(filled.shape, np.nan, np.float32)
-    for share in (1.0, 0.8, 0.8):
-        misfit[filled] = share * (means - ndimage.map_coordinates(values, places, order=1, mode="nearest"))
-        values += fill_holes(misfit)
+    where = np.flatnonzero(filled)
+    x, y, means = (np.bincount(cells, one)[where] / count[where] for one in (points.x, points.y, points.values))
+    values = np.full(filled.shape, np.nan, np.float32)
+    values.ravel()[where] = means
+    values = fill_holes(values)
+    # Follow the slope from the place of each mean to the centre of its cell.
+    for slope, places, ruler, index in zip(
+        np.gradient(values), (y, x), (ys, xs), np.divmod(where, xs.count), strict=True
+    ):
+        means -= slope.ravel()[where] * ((places - ruler.start) / step - index)
+    values[~filled] = np.nan
+    values.ravel()[where] = means
+    values = fill_holes(values)
     # Closing fills what is narrower than a missed line, and leaves wider gaps and the outline as they are.
     reach = max(1, round(0.8 * across / step))
     size = 2 * reach + 1

@@ -10,6 +10,13 @@ from magnn.formats.limits import require_room
 from magnn.formats.part import Points
 from magnn.survey import Array, Grid
 
+_BLOCK = 1 << 16
+
+
+def blocks(count: int) -> list[slice]:
+    """Split readings into runs short enough for the arithmetic on them to stay in the processor's cache."""
+    return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
+
 
 @dataclass(frozen=True)
 class Ruler:
@@ -23,14 +30,20 @@ class Ruler:
         """Return the nearest mark to each place."""
         steps = places - self.start
         steps /= self.step
-        return np.asarray(np.rint(steps, out=steps), dtype=np.int64)
+        return np.asarray(np.rint(steps, out=steps).clip(0, self.count - 1, out=steps), dtype=np.int64)
+
+
+def cell_numbers(rows: Ruler, y: Array, columns: Ruler, x: Array) -> Array:
+    """Return each reading's cell, counted row by row."""
+    cells = np.empty(len(x), np.int64)
+    for block in blocks(len(x)):
+        cells[block] = rows.index(y[block]) * columns.count + columns.index(x[block])
+    return cells
 
 
 def ruler_of(places: Array) -> Ruler | None:
     """Return the marks that all places lie on, to within rounding, or None if there are none."""
-    if len(places) > 400_000 and len(pd.unique(places[:200_000])) > 100_000:
-        return None  # no survey is so many cells wide, and listing all its places would be slow
-    marks = np.sort(pd.unique(places))
+    marks = np.unique(np.concatenate([pd.unique(places[block]) for block in blocks(len(places))]))
     marks = marks[np.diff(marks, prepend=-np.inf) > 1e-4]
     if len(marks) < 2:
         return None
@@ -50,17 +63,23 @@ def ruler_of(places: Array) -> Ruler | None:
 
 def grid_lattice(points: Points, source: str) -> Grid | None:
     """Return the readings unchanged in their cells, or None if they are not on a lattice."""
-    across = ruler_of(points.x)
-    along = across and ruler_of(points.y)
+    if _too_varied(points.x) or _too_varied(points.y):
+        return None
+    across, along = ruler_of(points.x), ruler_of(points.y)
     if across is None or along is None or float(across.count) * along.count > 1e18:
         return None
-    cells = along.index(points.y) * across.count + across.index(points.x)
+    cells = cell_numbers(along, points.y, across, points.x)
     # Irregular positions, written to the centimetre, lie on a lattice too. But they leave it mostly empty.
     if len(cells) < 0.9 * across.count * along.count and not _have_neighbours(cells, across.count):
         return None
     require_room(along.count, across.count, source)
     values = cell_means(cells, points.values, across.count * along.count, source)
     return Grid(values.reshape(along.count, across.count), (across.step, along.step), (across.start, along.start))
+
+
+def _too_varied(places: Array) -> bool:
+    """Whether a sample has more distinct places than any grid is wide. Listing all of them would be slow."""
+    return len(places) > 400_000 and len(pd.unique(places[:: len(places) // 100_000][:100_000])) > 60_000
 
 
 def _have_neighbours(cells: Array, columns: int) -> bool:
@@ -81,7 +100,8 @@ def cell_means(cells: Array, values: Array, size: int, source: str) -> Array:
     means = np.full(size, np.nan, np.float32)
     means[cells] = values
     # One reading of each cell was kept. Any that differs from it shares its position.
-    differing = (means[cells] != values.astype(np.float32)) & np.isfinite(values)
+    differing = np.concatenate([means[cells[b]] != values[b].astype(np.float32) for b in blocks(len(cells))])
+    differing &= np.isfinite(values)
     if differing.any():
         shared = np.isin(cells, cells[differing]) & np.isfinite(values)
         repeated, which = np.unique(cells[shared], return_inverse=True)

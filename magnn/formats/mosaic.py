@@ -50,7 +50,7 @@ def assemble(parts: Sequence[Part], options: ReadOptions, level_probes: bool) ->
 def _interleaved(grids: list[Grid]) -> bool:
     """Whether the second file's lines lie between the first's, as when each sensor of a pair has its own file."""
     column, row = ~grids[0].transform @ grids[1].origin
-    return 0.2 < max(abs(column), abs(row)) < 0.8
+    return bool(0.2 < max(abs(column), abs(row)) < 0.8)
 
 
 def _pooled(clouds: list[Points]) -> Points:
@@ -82,7 +82,8 @@ def _join(parts: Sequence[Part], grids: list[Grid], source: str) -> tuple[Gridde
     require_room(rows, columns, source)
     total, count = np.zeros((rows, columns), np.float32), np.zeros((rows, columns), np.uint8)
     frame = replace(frame, values=total, origin=frame.transform @ tuple(first))
-    windows, resampled = [], 0
+    windows: list[Window] = []
+    resampled = 0
     for number, (grid, (start, stop)) in enumerate(zip(grids, spans - first, strict=True)):
         window = slice(int(start[1]), int(stop[1])), slice(int(start[0]), int(stop[0]))
         values, target = grid.values, frame.window(*window)
@@ -108,7 +109,7 @@ def _span(grid: Grid, frame: Grid) -> Array:
     corners = np.array(
         [~frame.transform @ grid.transform @ (c, r) for c in (-0.5, columns - 0.5) for r in (-0.5, rows - 0.5)]
     )
-    return np.ceil(np.array([corners.min(0), corners.max(0)]) - 1e-3).astype(int)
+    return np.array([np.ceil(edge - 1e-3) for edge in (corners.min(0), corners.max(0))], dtype=int)
 
 
 def _coincide(grid: Grid, target: Grid) -> bool:

@@ -13,7 +13,7 @@ from magnn.survey import Array, Grid
 Axis = Literal["x", "y"]
 
 DUMMIES = (2047.5, -999, 9999, -9999, -9999.9, -9999.99, 99999, -99999, 999999, -999999, 32702, 32767, -32767, -32768)
-_HUGE = 1e20  # Surfer's 1.70141e38, Geosoft's -1e32 and the ends of float32
+_HUGE = 2e9  # the ends of int32 and float32, Surfer's 1.70141e38 and Geosoft's -1e32
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 

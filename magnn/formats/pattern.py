@@ -4,11 +4,13 @@ Nothing here depends on the order of the readings.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
+from magnn.formats.lattice import blocks
 from magnn.survey import Array
 
 _PATCH, _SAMPLE = 4000, 20_000
@@ -42,20 +44,13 @@ class Comb:
 
 def measure_pattern(x: Array, y: Array) -> Pattern | None:
     """Return the pattern, from the triangles between the readings of one patch. None if they cover no area."""
-    if len(x) > _SAMPLE:
-        scrambled = (np.rint(x * 7919) + np.rint(y * 104729)).astype(np.int64).view(np.uint64)
-        scrambled *= np.uint64(0x9E3779B97F4A7C15)
-        chosen = scrambled < np.uint64(2**64 * _SAMPLE // len(x))
-        sample = np.unique(np.column_stack([x[chosen], y[chosen]]), axis=0)
-    else:
-        sample = np.unique(np.column_stack([x, y]), axis=0)
+    threshold = np.uint64((2**64 - 1) * min(_SAMPLE, len(x)) // len(x))
+    sample = _places_where(x, y, lambda x, y: _scrambled(x, y) <= threshold)
     if len(sample) < 4:
         return None
     middle = sample[np.argmin(np.hypot(*(sample - np.median(sample, 0)).T))]
     reach = np.quantile(abs(sample - middle).max(1), min(_PATCH / len(x), 1))
-    near = np.flatnonzero(abs(x - middle[0]) <= reach)
-    near = near[abs(y[near] - middle[1]) <= reach]
-    patch = np.unique(np.column_stack([x[near], y[near]]), axis=0)
+    patch = _places_where(x, y, lambda x, y: (abs(x - middle[0]) <= reach) & (abs(y - middle[1]) <= reach))
     try:
         corners = patch[Delaunay(patch - middle).simplices]
     except QhullError:
@@ -75,6 +70,18 @@ def measure_pattern(x: Array, y: Array) -> Pattern | None:
         angle += math.pi / 2
     places = np.vstack([patch, sample])
     return Pattern(along, across, angle, places[np.argsort(np.hypot(*(places - middle).T), kind="stable")])
+
+
+def _places_where(x: Array, y: Array, test: Callable[[Array, Array], Array]) -> Array:
+    """The distinct (x, y) that pass a test, sorted."""
+    chosen = np.concatenate([test(x[block], y[block]) for block in blocks(len(x))])
+    places = np.unique(x[chosen] + 1j * y[chosen])
+    return np.column_stack([places.real, places.imag])
+
+
+def _scrambled(x: Array, y: Array) -> Array:
+    """A hash of each position, for a sample that is the same whatever the order of the rows."""
+    return np.asarray((x * 7919 + y * 104729).astype(np.int64).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15))
 
 
 def _weighted_median(values: Array, weights: Array) -> float:

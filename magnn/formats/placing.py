@@ -98,7 +98,7 @@ def _names_in(layout: Layout, parts: Sequence[Part]) -> list[str]:
     for name in layout.places:
         for key in ((layout.path.parent / name).resolve(), name.casefold(), Path(name).stem.casefold()):
             rows[key].add(name)
-    names = []
+    names: list[str] = []
     for file in (part.files[0] for part in parts):
         # A spreadsheet saves the name 007 as 7.
         found = rows[file.resolve()] or rows[file.stem.casefold()] or rows[file.stem.lstrip("0")]

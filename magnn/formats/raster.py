@@ -17,7 +17,7 @@ from rasterio.io import DatasetReader, MemoryFile
 from rasterio.windows import Window
 
 from magnn.errors import InputError, require
-from magnn.formats.coordinates import crs_beside, crs_name
+from magnn.formats.coordinates import cell_points, crs_beside, crs_name
 from magnn.formats.limits import require_room
 from magnn.formats.matrix import matrix_part
 from magnn.formats.part import NotASurvey, Part, Points, ReadOptions, without_dummies
@@ -26,6 +26,11 @@ from magnn.survey import Array, Grid
 
 # Tables have their own reader, and a survey file must not make GDAL call a server.
 _BARRED = {"XYZ", "CSV", "WMS", "WMTS", "WCS", "HTTP", "STACIT", "STACTA", "OGCAPI", "DAAS", "EEDAI", "PLMOSAIC", "GTI"}
+_GDAL_OPTIONS = {
+    "AAIGRID_DATATYPE": "Float64",
+    "GRASSASCIIGRID_DATATYPE": "Float64",
+    "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": "YES",  # xarray writes x and y without the attributes that GDAL wants
+}
 _UNCOMPRESSED = {"SAGA", "EHdr", "ENVI", "ERS", "GSBG", "GS7BG", "RST"}
 _DATA_BESIDE = {
     ".sgrd": (".sdat",),
@@ -86,7 +91,7 @@ def _opened(path: Path, options: ReadOptions) -> Iterator[DatasetReader]:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        stack.enter_context(rasterio.Env(AAIGRID_DATATYPE="Float64", GRASSASCIIGRID_DATATYPE="Float64"))
+        stack.enter_context(rasterio.Env(**_GDAL_OPTIONS))
         text = "\n".join(first_lines(path))
         require(
             not (text.startswith("<VRT") and re.search(r"/vsi|://", path.read_text(errors="replace"))),
@@ -179,7 +184,6 @@ def _placed(values: Array, transform: Affine) -> Grid | Points:
         values, centres = values[::-1], centres @ Affine(1, 0, 0, 0, -1, values.shape[0] - 1)
     dx, dy = math.hypot(centres.a, centres.d), math.hypot(centres.b, centres.e)
     if abs(centres.a * centres.b + centres.d * centres.e) / (dx * dy) * max(values.shape) > 0.1:
-        rows, columns = np.indices(values.shape).reshape(2, -1)
-        return Points(*(centres @ (columns, rows)), values.ravel())
+        return cell_points(values, centres)
     rotation = math.degrees(math.atan2(centres.b, centres.e)) + 0.0
     return Grid(np.ascontiguousarray(values), (dx, dy), (centres.c, centres.f), rotation=rotation)

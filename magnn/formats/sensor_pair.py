@@ -5,15 +5,18 @@ import numpy as np
 from magnn.formats.part import ReadOptions
 from magnn.survey import Array
 
-LEAST_TOTAL_FIELD = 15_000.0
-"""nT. The Earth's field is stronger everywhere, and a survey's typical anomaly is far weaker."""
+_LEAST_TOTAL_FIELD = 15_000.0  # nT; the Earth's field is stronger everywhere, and a typical anomaly far weaker
+
+
+def is_total_field(values: Array) -> bool:
+    """Whether readings are of the whole field, and not of its anomalies."""
+    strong = np.count_nonzero(values > _LEAST_TOTAL_FIELD)
+    return bool(strong and 2 * strong > np.count_nonzero(abs(values) > 0))
 
 
 def without_dropouts(values: Array) -> Array:
     """Return total-field readings with NaN where the sensor lost its signal and logged zero."""
-    zero = values == 0
-    absolute = zero.any() and np.count_nonzero(values > LEAST_TOTAL_FIELD) > 0.9 * np.count_nonzero(abs(values) > 0)
-    return np.where(zero, np.nan, values) if absolute else values
+    return np.where(values == 0, np.nan, values) if is_total_field(values) else values
 
 
 def from_pair(lower: Array, upper: Array, names: tuple[str, str], options: ReadOptions) -> tuple[Array, str, str]:

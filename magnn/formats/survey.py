@@ -14,12 +14,13 @@ from magnn.formats.mosaic import assemble
 from magnn.formats.part import Axis, Part, Points, ReadOptions
 from magnn.formats.placing import apply_layout, is_layout, place_by_control, read_layout
 from magnn.formats.recognition import list_files, read_parts
-from magnn.formats.sensor_pair import LEAST_TOTAL_FIELD, separations_agree
+from magnn.formats.sensor_pair import is_total_field, separations_agree
 from magnn.formats.strays import without_strays
 from magnn.survey import Grid
 from magnn.survey.tiles import Window
 
 _T = TypeVar("_T")
+_STRONGEST = 2e6  # nT
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,8 @@ def read_survey(
         require(frame is None, f"{parts[0].files[0]} has a CRS already, so it takes no survey.control.")
         grid, note = place_by_control(grid, Path(control), given)
         notes.append(note)
-    walked = [_zigzag_axis(part.data, gridded.grid) for part in parts if isinstance(part.data, Points)]
+    walked = _agreed(_zigzag_axis(part.data, gridded.grid) for part in parts if isinstance(part.data, Points))
+    stated = _agreed(part.traverse for part in parts)
     return Survey(
         grid,
         files=(*(file for part in parts for file in part.files), *tables),
@@ -126,8 +128,8 @@ def read_survey(
         column=_agreed(part.column for part in parts),
         units="nT" if all(converted) else "nT/m",
         stored=stored,
-        traverse=_agreed(part.traverse for part in parts) or gridded.traverse or _agreed(walked),
-        zigzag=True if _agreed(walked) else _agreed(part.zigzag for part in parts),
+        traverse=stated or gridded.traverse or walked,
+        zigzag=True if walked else _agreed(part.zigzag for part in parts),
         square=_common_square(parts, windows, grid),
         parts=windows,
         clip=_agreed(part.clip for part in parts),
@@ -187,11 +189,18 @@ def _tally(parts: list[Part], options: ReadOptions) -> Tally:
     for part in parts:
         data = part.data
         values = data.stored if isinstance(data, Points) and data.stored is not None else data.values
-        known = np.isfinite(data.values) & np.isfinite(values)
-        readings, size = readings + int(np.count_nonzero(known)), size + values.size
-        total += float(values.sum(where=known, dtype=float))
-        low = min(low, float(values.min(where=known, initial=np.inf)))
-        high = max(high, float(values.max(where=known, initial=-np.inf)))
+        known = np.isfinite(values) if values is data.values else np.isfinite(values + data.values)
+        size += values.size
+        if known.any():
+            values = values if known.all() else values[known]
+            readings, total = readings + values.size, total + float(values.sum(dtype=float))
+            extremes = float(values.min()), float(values.max())
+            require(
+                abs(worst := max(extremes, key=abs)) < _STRONGEST,
+                f"{part.files[0]} holds {worst:.9g}, which no magnetometer reads. If it marks a missing reading, give "
+                "it as survey.dummy. If not, the file is damaged or survey.column is wrong.",
+            )
+            low, high = min(low, extremes[0]), max(high, extremes[1])
     require(readings, f"{parts[0].files[0]} holds no readings: every value is a dummy or blank. Check the export.")
     units = parts[0].stored_units or parts[0].units or options.units or "nT"
     return Tally(readings, size - readings, low, high, total / readings, units)
@@ -219,7 +228,7 @@ def _to_nanotesla(part: Part, options: ReadOptions) -> bool:
 
 def _remove_background(parts: list[Part], options: ReadOptions) -> float | None:
     """Subtract one median from all the parts that hold the whole field."""
-    absolute = [p for p in parts if (p.data.values > LEAST_TOTAL_FIELD).sum() > np.isfinite(p.data.values).sum() / 2]
+    absolute = [part for part in parts if is_total_field(part.data.values)]
     if not absolute:
         return None
     background = float(np.nanmedian(np.concatenate([part.data.values.ravel() for part in absolute])))
@@ -236,7 +245,7 @@ def _remove_background(parts: list[Part], options: ReadOptions) -> float | None:
 
 def _zigzag_axis(points: Points, grid: Grid) -> Axis | None:
     """The axis that the rows of a table go to and fro along. Sorting never makes that order, so it is the walk's."""
-    columns, rows = ~grid.transform @ (points.x[:200_000], points.y[:200_000])
+    columns, rows = ~grid.transform @ (points.x[:100_000], points.y[:100_000])
     axes: tuple[Axis, Axis] = ("x", "y")
     for axis, along, across in zip(axes, (columns, rows), (rows, columns), strict=True):
         turns = np.flatnonzero(np.diff(np.rint(across)))

@@ -1,13 +1,14 @@
 """Surveys in tables: x, y and a reading; MagMap and Sensys exports; and matrices."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyproj
 
-from magnn.errors import InputError, warn
+from magnn.errors import InputError, require
 from magnn.formats.columns import choose_readings, metres, named_positions, position_columns
 from magnn.formats.coordinates import WGS84, crs_beside, utm_crs
 from magnn.formats.delimited import NotATable, Table, read_table
@@ -28,6 +29,8 @@ def read_xyz(path: Path, options: ReadOptions) -> Part:
         raise NotASurvey(str(error)) from error
     named = position_columns(table, georeferenced=bool(options.crs or crs_beside(path)))
     if named is None:
+        if len(table.numeric) == 4 and len(table.cells) > 50 and _counts(table.numbers(table.numeric[0])):
+            table = replace(table, numeric=table.numeric[1:])
         if _is_sensys(table):
             return _sensys(table, options)
         if len(table.cells) < 2 or len(table.numeric) < 3:
@@ -44,7 +47,7 @@ def read_xyz(path: Path, options: ReadOptions) -> Part:
     notes = [chosen.note] if chosen.note else []
     if named is None and table.names:
         notes.append(f"columns {table.label(first)} and {table.label(second)} are x and y.")
-    return Part(
+    part = Part(
         "magmap" if table.find("top_rdg", "bottom_rdg", "vrt_grad") is not None else "table",
         (path,),
         points,
@@ -55,6 +58,7 @@ def read_xyz(path: Path, options: ReadOptions) -> Part:
         separation=chosen.separation,
         notes=notes,
     )
+    return _without_zone(part, points, options)
 
 
 def _require_unnamed(table: Table) -> None:
@@ -101,24 +105,34 @@ def _is_sensys(table: Table) -> bool:
     if table.names or table.cells.shape[1] != 5 or not {0, 1, 2, 4} <= set(table.numeric):
         return False
     probes = table.numbers(4)[:1000]
-    named = 3 not in table.numeric or np.nanmedian(table.numbers(0)) > _ZONE
+    named = 3 not in table.numeric or np.nanmedian(table.numbers(0)) > 10 * _ZONE
     return bool(named and np.isin(probes, np.arange(65)).all())
 
 
 def _sensys(table: Table, options: ReadOptions) -> Part:
     x, y, values = (table.numbers(column) for column in range(3))
-    crs, notes = crs_beside(table.path), []
-    zone = int(np.nanmedian(x) // _ZONE)
-    stated = pyproj.CRS(crs or options.crs) if crs or options.crs else None
-    if 1 <= zone <= 60 and (stated is None or stated.utm_zone):
-        x = np.where(x > _ZONE, x - zone * _ZONE, x)
-        if stated is None:
-            crs = f"EPSG:{32600 + zone}"
-            notes.append(f"the eastings' prefix means WGS 84 / UTM zone {zone} north, {crs} (survey.crs).")
-        elif int(stated.utm_zone[:-1]) != zone:
-            warn(f"The eastings of {table.path} begin with zone {zone}, but its CRS is {stated.name}.")
     points = Points(x, y, without_dummies(values, options.dummy), _passes(table, 3, 4))
-    return Part("sensys", (table.path,), points, crs=crs, notes=notes)
+    return _without_zone(Part("sensys", (table.path,), points, crs_beside(table.path)), points, options)
+
+
+def _without_zone(part: Part, points: Points, options: ReadOptions) -> Part:
+    """Take the UTM zone off the front of the eastings, for a probe cart or where the CRS is UTM."""
+    zone = int(np.nan_to_num(points.x[:: len(points.x) // 1000 + 1], posinf=0, neginf=0).max() // _ZONE)
+    if not 1 <= zone <= 60:
+        return part
+    stated = pyproj.CRS(part.crs or options.crs) if part.crs or options.crs else None
+    if stated is None and points.line is not None:
+        part.crs = f"EPSG:{32600 + zone}"
+        part.notes.append(f"the eastings' prefix means WGS 84 / UTM zone {zone} north, {part.crs} (survey.crs).")
+    elif stated is None or not stated.utm_zone or "zE-N" in stated.name:  # such a CRS keeps the prefix
+        return part
+    elif int(stated.utm_zone[:-1]) != zone:
+        require(
+            points.line is None, f"The eastings of {part.files[0]} begin with zone {zone}. Give a survey.crs there."
+        )
+        return part
+    part.data = replace(points, x=np.where(points.x > _ZONE, points.x - zone * _ZONE, points.x))
+    return part
 
 
 def _starts_with_positions(table: Table) -> bool:
