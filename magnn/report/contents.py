@@ -34,7 +34,8 @@ class Contents:
     @property
     def title(self) -> str:
         """The user's title, or else the survey's name."""
-        names = [Path(path).resolve().name for path in self.record["paths"]] or ["Modelled example"]
+        unnamed = "Modelled example" if self.layers else "Experiment"
+        names = [Path(path).resolve().name for path in self.record["paths"]] or [unnamed]
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         return str(self.record["settings"]["report"]["title"] or names[0] + more)
 

@@ -20,8 +20,8 @@ from magnn.report.contents import Contents, read_layer
 from magnn.report.layers import Layer
 from magnn.survey import Array
 
-# Base 64 makes the first two a third larger. With the third, about 1 MB, they keep the page under 15 MB.
-_MAP_BYTES = 7_500_000
+# Base 64 makes the first two a third larger. With under 2 MB of points, the page stays below 15 MB.
+_MAP_BYTES = 7_200_000
 _PICTURE_BYTES = 1_800_000
 _OUTLINE_POINTS = 40_000
 _MOST_PICTURES = 24

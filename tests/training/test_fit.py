@@ -2,14 +2,17 @@ import csv
 import ipaddress
 import os
 import signal
+import warnings
 
 import lightning
 import psutil
 import pytest
 import torch
+from filelock import FileLock
 from torch.utils.data import DataLoader, TensorDataset
 
 from magnn.errors import InputError, MagnnWarning
+from magnn.storage import file_hash
 from magnn.training.fit import FitOptions, _devices, fit
 
 
@@ -88,6 +91,18 @@ def test_an_unusable_resume_file_is_set_aside(tmp_path, harm):
     assert module.weight.item() == pytest.approx(expected(3))
 
 
+def test_a_second_run_of_the_same_training_waits_for_the_first(tmp_path):
+    first = FileLock(tmp_path / "state.lock")
+    first.acquire()
+    told, module = [], Line()
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", MagnnWarning)
+        warnings.showwarning = lambda message, *_: (told.append((str(message), module.weight.item())), first.release())
+        fit(module, loader(), 2, FitOptions(tmp_path / "state", device="cpu"))
+    assert "waits" in told[0][0] and told[0][1] == 0
+    assert module.weight.item() == pytest.approx(expected(2))
+
+
 def test_clipping_bounds_each_step_and_a_second_fit_is_a_second_stage(tmp_path):
     module = Line()
     fit(module, loader(), 2, options(tmp_path), clip_gradient=0.5)
@@ -130,3 +145,16 @@ def test_gpus_are_counted_from_the_chosen_one(monkeypatch):
 def test_impossible_options_are_refused_by_name(tmp_path, wrong):
     with pytest.raises(InputError, match=f"trainer.{next(iter(wrong))}"):
         options(tmp_path, **wrong)
+
+
+def test_predict_uses_a_checkpoint_that_two_processes_trained(cli, tmp_path):
+    site = ("model=bescoby", "sensor=grad601", "field.intensity=48000", "field.inclination=60", "soil.contrast=-0.001")
+    small = ("data.scenes=5", "data.size=16", "model.members=2", "model.iterations=20", "model.patterns=500")
+    trained = cli("train", "-o", "trained", "trainer.processes=2", *site, *small)
+    assert {"checkpoint.safetensors", "curves.csv", "figures/curves.png"} <= set(trained.record["files"])
+    readings = torch.randn(900, generator=torch.Generator().manual_seed(0))
+    rows = (f"{at % 30 / 2},{at // 30 / 2},{value:.2f}\n" for at, value in enumerate(readings))
+    (tmp_path / "survey.csv").write_text("x,y,nT\n" + "".join(rows))
+    predicted = cli("predict", "survey.csv", "-o", "out", "checkpoint=trained", *site)
+    assert predicted.record["checkpoint"]["sha256"] == file_hash(trained.folder / "checkpoint.safetensors")
+    assert "depth.tif" in predicted.record["files"]
