@@ -8,10 +8,11 @@ import numpy as np
 
 from benchmarks.harness import Tables, run_magnn, score_site, seconds, site_words
 from magnn.experiments.eder1993 import SETUP, SOIL, draw_scenes, survey_ditches
+from magnn.physics.surface import model_surface
 from magnn.surfaces.annealing import Annealing
 from magnn.surfaces.descent import Descent
 from magnn.surfaces.inversion import invert_surface
-from magnn.survey import Grid
+from magnn.survey import DepthMap, Grid
 from magnn.training.scores import score
 
 RUNS = (
@@ -30,6 +31,7 @@ def measure(scratch: Path) -> Tables:
     study = run_magnn("invert", scratch / "study", "experiment=eder1993")["tables"]
     return {
         "inversion-sites": [score_run(scratch, *run) for run in RUNS],
+        "inversion-shapes": shapes(),
         "inversion-speed": race(),
         "eder1993-questions": study["questions"],
         "eder1993-dipoles": study["dipoles"],
@@ -45,6 +47,27 @@ def score_run(scratch: Path, site: str, solver: str, told: bool) -> dict[str, An
     return row | {key: scores[key] for key in ("rms", "rms_of_blank_map", "f1", "depth_error")}
 
 
+def shapes() -> list[dict[str, Any]]:
+    """The greatest depth and the volume of single features, under 0.15 nT of noise."""
+    y, x = np.indices((65, 65)) * 0.25 - 8
+    radius, rows = np.hypot(x, y), []
+    reliefs = {
+        "V-shaped ditch, 4 m wide": 1.8 * (1 - abs(y) / 2),
+        "conical pit, 4 m wide": 1.5 * (1 - radius / 2),
+        "bowl, 4 m wide": 1 - (radius / 2) ** 2,
+        "bowl, 2 m wide": 0.6 * (1 - radius**2),
+        "flat-bottomed pit, 3 m wide": 0.8 * (radius < 1.5),
+    }
+    for name, relief in reliefs.items():
+        base = Grid(SOIL.topsoil + relief.clip(0), (0.25, 0.25))
+        values = model_surface(base, SETUP, SOIL).values[::2, ::2]
+        readings = Grid(values + np.random.default_rng(0).normal(0, 0.15, values.shape), (0.5, 0.5))
+        found = invert_surface(readings, SETUP, SOIL).depth_map.depth.values
+        row = {"feature": name, "greatest depth": float(base.values.max()), "found": float(np.nanmax(found))}
+        rows.append(row | {"volume, found over true": float(np.nansum(found - SOIL.topsoil) / relief.clip(0).sum())})
+    return rows
+
+
 def race() -> list[dict[str, Any]]:
     """Each solver takes the fewest steps that come within 5% of the error that both can reach by default."""
     rng = np.random.default_rng(1)
@@ -52,7 +75,7 @@ def race() -> list[dict[str, Any]]:
     small, truth = survey_ditches(rng, scene, noise=0.3, iron=100), scene.truth((0.25, 0.25))
     large = small.with_values(np.tile(small.values, (2, 5)))
 
-    def invert(readings: Grid, solver: Descent | Annealing) -> Any:
+    def invert(readings: Grid, solver: Descent | Annealing) -> DepthMap:
         return invert_surface(readings, SETUP, SOIL, solver=solver).depth_map
 
     def error(solver: Descent | Annealing) -> float:
@@ -61,7 +84,10 @@ def race() -> list[dict[str, Any]]:
     goal, rows = 1.05 * max(error(Descent()), error(Annealing())), []
     for kind in (Descent, Annealing):
         solver = next(kind(steps) for steps in STEPS if error(kind(steps)) <= goal)
-        times = [seconds(functools.partial(invert, readings, solver), repeats=2) for readings in (small, large)]
+        times = [
+            seconds(functools.partial(invert, readings, solver), repeats)
+            for readings, repeats in ((small, 3), (large, 1))
+        ]
         rows.append(
             {
                 "solver": kind.__name__.lower(),

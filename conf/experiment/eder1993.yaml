@@ -5,6 +5,7 @@ study:
   name: eder1993
   scenes: 3
   size: 32.0 # m
+  steps: 150 # of the descent
   usual_noise: 0.3 # nT: half of its variance from the instrument, and half from the topsoil
   usual_iron: 100.0 # pieces a hectare
   noise: [0.1, 1.0, 3.0]

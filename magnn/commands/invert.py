@@ -53,11 +53,6 @@ def execute(run: Run) -> None:
     publish_report(run)
 
 
-def _conclude(run: Run, sentence: str) -> None:
-    run.results.setdefault("summary", []).append(sentence)
-    run.say(sentence)
-
-
 def _record_estimate(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
     run.results["contrast_range"] = sorted([estimate.weakest, estimate.strongest])
     run.assume(
@@ -67,8 +62,7 @@ def _record_estimate(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
     ends = np.geomspace([estimate.weakest, estimate.contrast], [estimate.contrast, estimate.strongest], 3)
     trials = [estimate.at(float(contrast)) for contrast in (*ends[:2, 0], *ends[:, 1])]
     part, extreme = ("ditch base", "deepest base") if soil.target == "ditches" else ("wall top", "highest top")
-    _conclude(
-        run,
+    run.conclude(
         f"Depth and contrast trade off. Over the plausible contrasts, {estimate.weakest:g} to {estimate.strongest:g} "
         f"SI, a typical {part} lies from {trials[0].depth:.2f} to {trials[-1].depth:.2f} m below ground.",
     )
@@ -87,8 +81,7 @@ def _record_estimate(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
 
 def _record_fit(run: Run, result: Inversion) -> None:
     run.results |= {"solver_noise": result.noise, "misfit": result.misfit, "discounted": result.discounted}
-    _conclude(
-        run,
+    run.conclude(
         f"The surface leaves {result.misfit:.2g} nT rms unexplained, of {result.spread:.2g} nT in the readings. "
         f"{result.discounted:.1%} of them were discounted, as iron or faults.",
     )

@@ -34,6 +34,7 @@ IRON_PEAK = 20.0  # nT
 RANGES = {
     "scenes": (1, 1000),
     "size": (12, 64),
+    "steps": (1, 100_000),
     "usual_noise": (0, 100),
     "usual_iron": (0, 10_000),
     "noise": (0, 100),
@@ -50,9 +51,9 @@ class Case:
 
     noise: float
     iron: float
+    solver: Descent | Annealing
     setup: Setup = SETUP
     soil: Soil = SOIL
-    solver: Descent | Annealing | None = None
     options: EnergyOptions | None = None
 
 
@@ -118,7 +119,8 @@ def _check(study: Mapping[str, Any]) -> None:
 
 
 def _cases(study: Mapping[str, Any], seed: int) -> Iterator[tuple[str, str, Case]]:
-    usual, names = Case(study["usual_noise"], study["usual_iron"]), ("volume", "smoothness", "connectedness")
+    usual = Case(study["usual_noise"], study["usual_iron"], Descent(int(study["steps"])))
+    names = ("volume", "smoothness", "connectedness")
     yield "baseline", "the defaults", usual
     mixes = {"none": names} | {f"only {name}": tuple(other for other in names if other != name) for name in names}
     for variant, dropped in (mixes | {f"all but {name}": (name,) for name in names}).items():

@@ -22,7 +22,8 @@ _SAMPLE = 60.0  # m; the side of the square that the trials are fitted to
 _CELL = 0.5  # m
 _STEPS = 45
 _RATIO = 1.6  # between the contrasts of successive trials
-_RUNGS = 9  # the most trials on either side of the usual contrast
+_RUNGS = 9  # the most trials on either side of the first
+_FAINTEST = 2.0  # the least `Problem.visibility` of a trial
 _HOPELESS = 3.0  # trials stop once their cost is this far above the best
 
 # Normal priors on logarithms, as (median, standard deviation), and the worth of the misfit beside them.
@@ -70,12 +71,16 @@ def estimate_contrast(problem: Problem, progress: Progress = silent) -> Contrast
     problem = replace(problem, stride=(rows, columns))
     energy = problem.energy(_USUAL_CONTRAST[0], _busiest(problem))
     signs = (-1, 1) if problem.soil.target == "walls" else (1,)
-    ladders = []
+    # Any noise makes features of the usual depth if the contrast is weak enough, so those contrasts are not tried.
+    weakest = _FAINTEST / problem.visibility(1.0)
+    first, ladders = max(_USUAL_CONTRAST[0], 1.01 * _RATIO * weakest), []
     for number, sign in enumerate(signs):
-        trials = [_try(problem, energy, sign * _USUAL_CONTRAST[0])]
+        trials = [_try(problem, energy, sign * first)]
         for side, ratio in enumerate((1 / _RATIO, _RATIO)):
             for rung in range(1, _RUNGS + 1):
-                trials.append(_try(problem, energy, trials[0].contrast * ratio**rung))
+                if first * ratio**rung < weakest:
+                    break
+                trials.append(_try(problem, energy, sign * first * ratio**rung))
                 progress((2 * number + side) * _RUNGS + rung, 2 * len(signs) * _RUNGS)
                 if _cost(problem, trials[-1]) > min(_cost(problem, trial) for trial in trials) + _HOPELESS:
                     break
@@ -87,7 +92,7 @@ def estimate_contrast(problem: Problem, progress: Progress = silent) -> Contrast
     cost = PchipInterpolator(places, [_cost(problem, trial) for trial in trials])(fine)
     chance = np.exp(cost.min() - cost).cumsum()
     quantiles = np.sign(trials[0].contrast) * np.exp(np.interp([0.5, 0.05, 0.95], chance / chance[-1], fine))
-    contrast, weakest, strongest = (float(f"{value:.2g}") for value in quantiles)
+    contrast, weakest, strongest = (float(f"{value:.2g}") for value in quantiles.clip(-0.5, 0.5))
     return ContrastEstimate(contrast, weakest, strongest, tuple(trials))
 
 

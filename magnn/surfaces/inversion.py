@@ -23,7 +23,7 @@ _MARGIN = 10.0  # m that tiles overlap their neighbours by
 _RESULT_CELL = 0.25  # m
 _LEAST_PEAK = 0.3  # m; a patch of relief that never reaches this is no feature
 _FEATHER = 0.05, 0.5  # m; a ditch's edge is followed down to this relief, for at most this far
-_SHORTFALL = 1.3  # readings this many times their model deserve a warning
+_UNEXPLAINED = 0.3  # the share of a typical strong reading, left in the residual, that deserves a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +87,14 @@ def invert_surface(
         contrast, progress = estimate.contrast, _stage(progress, 1, 2)
     limited = problem.limited_to(contrast)
     relief, anomaly, background = _fit_tiles(limited, contrast, solver or Descent(), progress)
-    _warn_of_weak_contrast(problem, relief, anomaly, background)
+    _warn_of_doubts(problem, relief, anomaly, background)
     modelled = _interpolate(problem.readings.with_values(anomaly + background), readings) + problem.offset
     cells = replace(problem.readings, values=relief, spacing=problem.cell)
+    depth_map = _depth_map(cells, readings, problem, contrast)
+    if estimate and not depth_map.depth.surveyed.any():
+        warn("No feature stands out from the noise, so the readings say nothing of the contrast.")
     return Inversion(
-        _depth_map(cells, readings, replace(soil, contrast=contrast), problem.limit),
+        depth_map,
         readings.with_values(modelled),
         readings.with_values(readings.values - modelled),
         readings.with_values(_interpolate(problem.readings.with_values(limited.weights), readings).clip(0, 1)),
@@ -140,14 +143,17 @@ def _interpolate(source: Grid, target: Grid) -> Array:
     return np.where(target.surveyed, (along_x @ (along_y @ source.values).T).T, np.nan)
 
 
-def _depth_map(relief: Grid, survey: Grid, soil: Soil, limit: float) -> DepthMap:
+def _depth_map(relief: Grid, survey: Grid, problem: Problem, contrast: float) -> DepthMap:
     """The surface and its features, on the survey's grid refined to about `_RESULT_CELL`."""
+    soil, limit = replace(problem.soil, contrast=contrast), problem.limit
     dx, dy = (step / max(round(step / min(_RESULT_CELL, *relief.spacing)), 1) for step in survey.spacing)
     grid = resample(survey, (dx, dy))
     values = _interpolate(relief, grid).clip(0, limit)
     scale = min(limit, 1.0)  # walls on a shallow floor are low
     patches, count = ndimage.label(values > DUG * scale, np.ones((3, 3)))
-    features = (np.bincount(patches[values > _LEAST_PEAK * scale], minlength=count + 1) > 0)[patches]
+    high = np.bincount(patches[values > _LEAST_PEAK * scale], minlength=count + 1) > 0
+    sizes = np.sqrt(np.bincount(patches.ravel(), np.nan_to_num(values).ravel() ** 2) * dx * dy)
+    features = (high & (sizes > problem.least_feature(contrast)))[patches]
     if soil.target == "ditches":
         reach = 2 * np.rint(_FEATHER[1] / np.array([dy, dx])).astype(int) + 1
         features = ndimage.binary_propagation(
@@ -157,15 +163,18 @@ def _depth_map(relief: Grid, survey: Grid, soil: Soil, limit: float) -> DepthMap
     return DepthMap(soil, grid.with_values(surface), grid.with_values(np.where(features, surface, np.nan)))
 
 
-def _warn_of_weak_contrast(problem: Problem, relief: Array, anomaly: Array, background: Array) -> None:
-    """Too weak a contrast leaves the features' anomalies unexplained, or drives the surface to its bound."""
-    weights = problem.weights * (abs(anomaly) > 3 * problem.noise)
+def _warn_of_doubts(problem: Problem, relief: Array, anomaly: Array, background: Array) -> None:
+    """A wrong contrast leaves anomalies unexplained, drives the surface to its bound, or turns the map inside out."""
     seen = np.nan_to_num(problem.readings.values - background)
-    if (weights * seen * anomaly).sum() > _SHORTFALL * (weights * anomaly**2).sum():
+    strong = (abs(seen) > 4 * problem.noise) & (problem.weights > 0.5)
+    trusted, dug = np.count_nonzero(problem.weights > 0.5), np.count_nonzero(relief > DUG)
+    if strong.sum() > 0.01 * trusted and np.median(abs(1 - anomaly[strong] / seen[strong])) > _UNEXPLAINED:
         warn(
-            "The readings over the features are stronger than this surface can make them, so its depths are unsure. "
-            "soil.contrast may be too weak or of the wrong sign, or soil.topsoil or soil.floor may be wrong."
+            "The surface leaves much of the strong anomalies unexplained, so its depths are unsure; see the residual. "
+            "soil.contrast may be too weak or of the wrong sign, the target another, or the ground full of iron."
         )
-    elif np.count_nonzero(relief > 0.98 * problem.limit) > 0.1 * np.count_nonzero(relief > DUG):
+    elif np.count_nonzero(relief > 0.98 * problem.limit) > 0.1 * dug:
         bound = "reach the ground" if problem.soil.target == "walls" else "reach solver.deepest"
         warn(f"Many features {bound}, so their depths are unsure. soil.contrast may be too weak.")
+    elif dug > 0.5 * problem.readings.surveyed.sum() * math.prod(problem.stride):
+        warn("Features cover most of the survey. soil.contrast may be of the wrong sign or too weak.")

@@ -20,6 +20,7 @@ MISFITS = ("huber", "squares", "trimmed")
 _FINEST = 0.18  # m; readings closer than this are averaged
 _SURROUNDINGS = 2.0  # m of cells around the survey, for the features just outside it
 _KNEE = 2.0  # in standard deviations of the noise
+_SIGNIFICANT = {"ditches": 3.0, "walls": 4.5}  # likewise; above what modelled empty ground gave
 # The weights for a visibility of 1, chosen on generated scenes across sensors, inclinations and spacings.
 _BASE = {
     "ditches": Regularisers(volume=0.7, smoothness=0.09, connectedness=0.1, edge=0.4, fade=3.0),
@@ -157,6 +158,10 @@ class Problem:
         field = dipole_fields(across, across[:, None], depth, self.setup) @ self.setup.magnetization_direction
         size = np.linalg.norm(field) * (across[1] - across[0]) / math.sqrt(math.prod(self.readings.spacing))
         return float(size * abs(self.setup.field.magnetization(contrast)) / self.noise)
+
+    def least_feature(self, contrast: float) -> float:
+        """Return the root of the squared relief, summed over a patch's area, that noise seldom reaches; in m²."""
+        return _SIGNIFICANT[self.soil.target] / (self.visibility(contrast) * _distance(self.setup, self.soil))
 
     def regularisers(self, contrast: float) -> Regularisers:
         """Return the weights that suit the noise. Earth is dug only where it stands out from that noise."""

@@ -30,7 +30,8 @@ def test_a_pit_gets_its_depth_volume_and_a_named_section(cli, pit):
     assert wanted | {"features.gpkg", "sections.csv", "report.html"} <= set(record["files"])
     assert (record["results"]["contrast_source"], record["warnings"]) == ("given", [])
     (feature,) = pd.read_csv(outcome.folder / "features.csv").itertuples()
-    assert (feature.x, feature.y, feature.depth_max) == pytest.approx((9, 6, 1.5), abs=0.15)
+    assert (feature.x, feature.y) == pytest.approx((9, 6), abs=0.1)
+    assert 1.5 - 0.1 < feature.depth_max < 1.5 + 0.25  # a round base comes out a little pointed
     assert feature.volume == pytest.approx(2 * np.pi, rel=0.15)
     assert "trench" in (outcome.folder / "sections.csv").read_text()
 
@@ -107,7 +108,7 @@ def test_duhnens_pits_are_bowls_and_its_iron_digs_no_shaft(cli, shared):
 
 
 def test_the_experiment_asks_every_question(cli):
-    few = ["scenes=1", "size=12", "noise=[3]", "iron=[]", "contrast=[2]", "inclination=[]", "intensity=[]"]
+    few = ["scenes=1", "size=12", "steps=30", "noise=[3]", "iron=[]", "contrast=[2]", "inclination=[]", "intensity=[]"]
     tables = cli("invert", "-o", "out", "experiment=eder1993", *(f"study.{word}" for word in few)).record["tables"]
     rms = {row["variant"]: row["rms"] for row in tables["questions"]}
     assert rms["the defaults"] < min(rms[name] for name in ("a blank map", "none", "3 nT", "× 2"))

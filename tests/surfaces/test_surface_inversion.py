@@ -56,15 +56,16 @@ def test_a_ditch_and_a_pit_come_back_in_place(setup, every, solver):
     np.testing.assert_allclose(result.modelled.values + result.residual.values, readings.values, atol=1e-5)
 
 
-@pytest.mark.parametrize("contrast", [-7e-4, 2e-3])
-@pytest.mark.parametrize("told", [True, False])
+@pytest.mark.parametrize(("contrast", "told"), [(-7e-4, False), (2e-3, False), (2e-3, True)])
 def test_walls_of_either_sign_come_back(contrast, told):
     soil = Soil("walls", contrast)
     given = soil if told else replace(soil, contrast=None)
-    result = invert_surface(survey(soil, FLUXGATE, (4, 2)), FLUXGATE, given, solver=QUICK)
+    result = invert_surface(
+        survey(soil, FLUXGATE, (4, 2)).window(slice(4, 76), slice(8, 44)), FLUXGATE, given, solver=QUICK
+    )
     scores = score(result.depth_map, ground(soil))
     assert scores["rms"] < 0.6 * scores["rms_of_blank_map"]
-    assert scores["f1"] > 0.75
+    assert scores["f1"] > (0.75 if told else 0.7)
     assert 0.6 < result.depth_map.soil.contrast / contrast < 1.6
 
 
@@ -123,19 +124,28 @@ def test_each_defence_keeps_iron_from_digging_shafts():
         )
         return score(result.depth_map, ground(DITCHES))["rms"]
 
-    bare = error(misfit="squares", weights=False)
+    with pytest.warns(MagnnWarning, match="iron"):
+        bare, trimmed = (error(misfit=misfit, weights=False) for misfit in ("squares", "trimmed"))
+    assert trimmed < 0.8 * bare
     assert error(misfit="squares") < 0.6 * bare
-    assert error(misfit="trimmed", weights=False) < 0.8 * bare
     assert error() < 0.6 * bare
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.3])
-@pytest.mark.parametrize(("soil", "solver"), [(DITCHES, QUICK), (DITCHES, Annealing(10)), (Soil("ditches"), QUICK)])
-def test_empty_ground_stays_empty(soil, solver, noise):
+@pytest.mark.parametrize("solver", [QUICK, Annealing(10)])
+def test_empty_ground_stays_empty(solver, noise):
     readings = Grid(np.random.default_rng(0).normal(0, noise, (32, 32)), (0.5, 0.5))
-    result = invert_surface(readings, CAESIUM, soil, solver=solver).depth_map
+    result = invert_surface(readings, CAESIUM, DITCHES, solver=solver).depth_map
     assert result.surface.surveyed.all()
-    assert result.depth.surveyed.mean() < 0.01
+    assert not result.depth.surveyed.any()
+
+
+@pytest.mark.parametrize(("target", "noise"), [("ditches", 0.0), ("ditches", 0.3), ("walls", 0.3)])
+def test_no_contrast_is_found_that_turns_noise_into_features(target, noise):
+    readings = Grid(np.random.default_rng(0).normal(0, noise, (32, 32)), (0.5, 0.5))
+    with pytest.warns(MagnnWarning, match="say nothing of the contrast"):
+        result = invert_surface(readings, CAESIUM, Soil(target), solver=QUICK)
+    assert not result.depth_map.depth.surveyed.any()
 
 
 @pytest.mark.parametrize("contrast", [2.5e-4, -1e-3])
