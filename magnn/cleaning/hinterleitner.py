@@ -34,7 +34,7 @@ def align_as_printed(survey: Traverses) -> Step:
             gain = np.pad((squares[_CELLS] - squares.min(0)) * waiting, 1)
             for line in np.flatnonzero((gain[1:-1] > gain[:-2]) & (gain[1:-1] >= gain[2:])) + 1:
                 shift, waiting[line - 1] = squares[:, line - 1].argmin() - _CELLS, False
-                shifted = read_cells(values, line, np.arange(values.shape[1]) + shift)
+                shifted = read_cells(values, np.array(line), np.arange(values.shape[1]) + shift)
                 both = np.flatnonzero(np.isfinite(shifted + values[line]))
                 values[line, both], weights[line, both] = shifted[both], weights[line, both + shift]
                 moved.append(shift * survey.along)

@@ -73,7 +73,8 @@ def traverse_offsets(pieces: Array, survey: Traverses) -> Array:
     slow = running_median(levels, half)
     levels = slow + _without_features(levels - slow, survey)
     offsets: Array = heading + _wiener(levels - levels.mean(), residual, 2)
-    return offsets - offsets.mean()
+    offsets -= offsets.mean()
+    return offsets
 
 
 def traverse_drifts(pieces: Array, terms: int, survey: Traverses) -> Array:
@@ -93,7 +94,7 @@ def traverse_drifts(pieces: Array, terms: int, survey: Traverses) -> Array:
 def drift_shapes(terms: int, length: int) -> Array:
     """Return a slope and then ever shorter waves, (`terms`, `length`), each of zero mean and unit rms."""
     place = (np.arange(length) + 0.5) / length
-    shapes = math.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, terms + 1), place))
+    shapes: Array = math.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, terms + 1), place))
     shapes[0] = math.sqrt(12) * (place - 0.5)
     return shapes.astype(np.float32)
 

@@ -74,4 +74,5 @@ def _marks(values: Array, spacing: tuple[float, float], direction: float) -> Arr
 
     # Near edges and holes the filter meets fewer readings, and would take too little.
     cover = filtered(np.isfinite(values).astype(np.float32), notch)
-    return filtered(_texture(values, spacing), notch * fine) / cover.clip(0.4, 1)
+    marks: Array = filtered(_texture(values, spacing), notch * fine) / cover.clip(0.4, 1)
+    return marks

@@ -59,11 +59,10 @@ def _judge(values: Array, line: Array, run: Array, threshold: float) -> tuple[Ar
     mended = first + (last - first) * (np.arange(1, run.shape[1] + 1, dtype=np.float32) / (run.shape[1] + 1))
     height = readings - mended
     least = abs(height).min(1)
-    flanks = abs(np.hstack([np.diff(before), np.diff(after), (last - first) / 2]))
-    # At a line's end only one flank shows, and it may be level by chance. The next reading along must be level too.
+    # At a line's end only one flank shows, and its first step may be level by chance. So the next one counts too.
     third = np.hstack([read_cells(values, line, at) for at in (run[:, :1] - 3, run[:, -1:] + 3)])
-    one_sided = np.isnan(before[:, :1] + after[:, :1])
-    flanks = np.hstack([flanks, np.where(one_sided, abs(third - np.hstack([before[:, 1:], after[:, 1:]])), np.nan)])
+    further = np.where(np.isnan(before[:, :1] + after[:, :1]), third - np.hstack([before[:, 1:], after[:, 1:]]), np.nan)
+    flanks = abs(np.hstack([np.diff(before), np.diff(after), (last - first) / 2, further]))
     beside = np.stack([read_cells(values, line + side, run) for side in (-1, 1)])
     # The paper's test. A wall that crosses the line goes on in the next, and so is as high there.
     goes_on = (np.sign(height) * (readings - beside) < np.maximum(abs(height) / 2, threshold * 0.75)).any(2)

@@ -28,10 +28,9 @@ def destripe(survey: Traverses, forced: bool) -> Step:
     removed = []
     for (band, walked, pieces), vote in zip(bands, votes, strict=True):
         if everywhere or _striped_in_part(vote, survey.lines(_SECTION, 20)):
-            offsets = np.zeros(len(survey.values), np.float32)
-            offsets[walked] = traverse_offsets(pieces, survey)
-            survey.values[:, band] -= offsets[:, None]
-            removed.append(offsets[walked])
+            offsets = traverse_offsets(pieces, survey)
+            survey.values[walked, band] -= offsets[:, None]
+            removed.append(offsets)
     if not removed:
         return Step("destripe", False, "No stripes were found.")
     each = np.concatenate(removed)

@@ -25,7 +25,7 @@ def weigh_clipped(survey: Traverses, clip: float | None) -> Step:
         middle = float(np.median(some))
         for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
             shared = values == extreme
-            count, distance = np.count_nonzero(shared), abs(extreme - middle)
+            count, distance = int(np.count_nonzero(shared)), abs(extreme - middle)
             # Rounding makes ties too, but then more readings lie just short of the extreme than on it.
             if count >= 4 and distance > 5 * spread(some - middle) > 0:
                 nearly = np.count_nonzero(abs(values - extreme) <= 0.05 * distance) - count

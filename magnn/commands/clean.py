@@ -18,6 +18,8 @@ def execute(run: Run) -> None:
     parse_steps(run.settings.clean)  # a slip in the name of a step need not wait for a large file to be read
     cleaned = clean_survey(run, load_survey(run))
     publish_raster(run, "weights", cleaned.grid.with_values(np.where(cleaned.grid.surveyed, cleaned.weights, np.nan)))
+    done = [step.sentence for step in cleaned.steps if step.applied]
+    run.results.setdefault("summary", []).append(" ".join(done) or "The readings were left as they are.")
     publish_report(run)
 
 
