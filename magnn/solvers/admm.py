@@ -37,6 +37,8 @@ class Admm(Step):
             5.4 * scales.clarity**-0.65 * firmness * scales.length.square(),
             3.9 * scales.clarity**-0.5 * firmness,
         )
+        if not prior.on_slopes:  # detail must then come in gradually, or there is no good place to stop early
+            self.penalties = torch.full_like(firmness, 0.5), firmness, 3 * firmness
 
     def start(self) -> State:
         nothing = torch.zeros_like(self.readings)

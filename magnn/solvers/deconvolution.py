@@ -17,6 +17,7 @@ from magnn.solvers.solver import Solver
 from magnn.solvers.tiling import TILE, solve_in_tiles
 from magnn.solvers.wiener import WienerFilter
 from magnn.survey import Array, Grid, Setup
+from magnn.survey.resampling import interpolation_matrix
 
 SIGNS = ("auto", "positive", "negative", "both")
 SEARCHES = ("compact", "semiblind")
@@ -110,12 +111,11 @@ def deconvolve(
     view = readings.binned(block)
     plan, fitted, iterations = solve_in_tiles(solver, view, layer, _bounds(sign, limit), tile, progress)
 
-    def on_survey(values: Tensor, mode: str, level: float = 0.0) -> Grid:
-        fine = unbinned(values, block, grid.shape, mode).cpu().numpy() + level
-        return grid.with_values(np.where(grid.surveyed, fine, np.nan))
-
-    maps = on_survey(plan, "bilinear"), on_survey(fitted, "bicubic", readings.level)
-    return Deconvolution(*maps, layer, depth, sign, readings.noise, view.anomaly / view.noise, view.spacing, iterations)
+    fine = unbinned(plan, block, grid.shape).cpu().numpy(), _smoothly_unbinned(fitted, block, grid) + readings.level
+    maps = [grid.with_values(np.where(grid.surveyed, values, np.nan)) for values in fine]
+    return Deconvolution(
+        maps[0], maps[1], layer, depth, sign, readings.noise, view.anomaly / view.noise, view.spacing, iterations
+    )
 
 
 def check_choices(
@@ -153,6 +153,15 @@ def find_sign(readings: Readings, layer: Layer, share: float = 0.95) -> str:
     if max(positive, negative) <= share * (positive + negative):
         return "both"
     return "positive" if positive > negative else "negative"
+
+
+def _smoothly_unbinned(values: Tensor, block: tuple[int, int], grid: Grid) -> Array:
+    """A field is smooth, so cubics follow it. Torch's own bicubic would leave a pattern on every slope."""
+    along_y, along_x = (
+        interpolation_matrix(coarse, (np.arange(fine) + 0.5) / size - 0.5, 1)
+        for coarse, fine, size in zip(values.shape, grid.shape, block, strict=True)
+    )
+    return np.asarray((along_x @ (along_y @ values.cpu().numpy()).T).T)
 
 
 def _bounds(sign: str, limit: float = math.inf) -> tuple[float, float]:

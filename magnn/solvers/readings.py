@@ -141,7 +141,7 @@ def middle(values: Tensor, shape: tuple[int, int]) -> Tensor:
     return values[..., top : top + shape[0], left : left + shape[1]]
 
 
-def unbinned(values: Tensor, block: tuple[int, int], shape: tuple[int, int], mode: str = "bilinear") -> Tensor:
-    """Interpolate a map that was binned by `block` back to the survey's `shape`."""
-    fine: Tensor = nn.functional.interpolate(values[None, None], scale_factor=block, mode=mode)
+def unbinned(values: Tensor, block: tuple[int, int], shape: tuple[int, int]) -> Tensor:
+    """Interpolate a map that was binned by `block` back to the survey's `shape`, within its own range of values."""
+    fine: Tensor = nn.functional.interpolate(values[None, None], scale_factor=block, mode="bilinear")
     return fine[0, 0, : shape[0], : shape[1]]

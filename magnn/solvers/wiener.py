@@ -6,7 +6,7 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 
-from magnn.errors import require
+from magnn.errors import require, warn
 from magnn.physics.layer import Convolution
 from magnn.progress import Progress, silent
 from magnn.solvers.priors import Tikhonov
@@ -92,14 +92,23 @@ class WienerFilter(nn.Module):
 
     def forward(self, problem: Problem) -> Tensor:
         """Return the magnetization in A/m, shaped as the readings are."""
-        found: Tensor = Convolution(self.design(problem), problem.operator.shape)(_mended(problem))
-        return found
+        return _filtered(problem, self.design(problem))
 
     def solve(self, problem: Problem, progress: Progress = silent) -> Solution:
-        """As `forward`, and raises `DivergenceError` rather than return nonsense."""
-        found = self(problem)
+        """As `forward`, but raises `DivergenceError` rather than return nonsense, and warns of a plan of noise."""
+        taps = self.design(problem)
+        found = _filtered(problem, taps)
         check_solution(problem, found, "wiener")
+        if (problem.noise * total(taps.square()).sqrt() > 2 * problem.scales.magnetization).any():
+            warn(
+                "The inverse filter magnifies the noise beyond the features. Use prior=tikhonov, or a larger layer.cell."
+            )
         return Solution(found, 1)
+
+
+def _filtered(problem: Problem, taps: Tensor) -> Tensor:
+    found: Tensor = Convolution(taps, problem.operator.shape)(_mended(problem))
+    return found
 
 
 def _ample_size(problem: Problem) -> tuple[int, int]:
