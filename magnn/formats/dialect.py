@@ -118,7 +118,7 @@ def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
 
 def _mostly_numbers(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell.lower() not in BLANKS]
-    return 2 * sum(map(is_number, given)) >= len(given) and (bool(given) or any(cells))
+    return _is_damaged_row(given) and (bool(given) or any(cells))
 
 
 def _decimal(cells: list[str]) -> str:
@@ -158,6 +158,11 @@ def _header(
                 names[column] += f" ({unit.strip('()[]')})" if unit.strip("-") else ""
             return max(at, end or 0) + 1, tuple(names), lines[at]
     return 0, None, None
+
+
+def _is_damaged_row(cells: list[str]) -> bool:
+    """A header may name a column by a year, but it has no more numbers than that."""
+    return 2 * sum(map(is_number, cells)) >= len(cells) or any(is_number(c) and not c.isdigit() for c in cells)
 
 
 def _names(text: str, delimiter: str, width: int) -> list[str]:

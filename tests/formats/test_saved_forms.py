@@ -3,8 +3,7 @@
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from magnn.errors import InputError, MagnnWarning
 from magnn.formats.delimited import read_table
@@ -212,6 +211,12 @@ def test_a_file_that_lost_its_line_ends_is_refused(tmp_path):
         (tmp_path / "a.csv").write_text("1," * cells)
         with pytest.raises(InputError, match="line ends"):
             read_survey(tmp_path / "a.csv")
+
+
+def test_a_damaged_first_row_is_no_header(tmp_path):
+    path = write(tmp_path / "a.csv", "x,y,nT,date,site\noops,0.5,1.5,2024-05-03,A", "{x},{y},{v},2024-05-03,A")
+    with pytest.raises(InputError, match="line 2: 'oops'"):
+        read_survey(path)
 
 
 def test_a_small_table_of_any_kind(tmp_path):
