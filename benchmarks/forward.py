@@ -25,7 +25,7 @@ def _row(target: str) -> dict[str, object]:
     direction = np.ravel(harmonica.magnetic_angles_to_vec(1, SETUP.field.inclination, SETUP.field.declination))
     moments = tuple(np.outer(direction, contrasts * SETUP.field.magnetization()))
     ours = model_scene(scene, SETUP, SPACING)
-    x, y = (part.ravel() for part in ours.transform @ tuple(np.indices(ours.shape)[::-1]))
+    x, y = (part.ravel() for part in ours.centres())
     results: list[Array] = []
 
     def by_prisms(count: int) -> None:

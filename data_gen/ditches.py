@@ -20,8 +20,8 @@ def _section(rng: Random, offset: Array) -> Array:
     if kind < 0.4:
         return 1 - offset
     if kind < 0.75:
-        return (1 - offset**2) ** rng.uniform(0.5, 1.2)
-    return np.minimum((1 - offset) * log_uniform(rng, 1.5, 6), 1)
+        return np.asarray((1 - offset**2) ** rng.uniform(0.5, 1.2))
+    return np.asarray(np.minimum((1 - offset) * log_uniform(rng, 1.5, 6), 1))
 
 
 def _course(rng: Random, places: Array, half_width: float) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ def blocks(page):
 def survey_table():
     setup = magnn.Setup(magnn.Field(48900, 66), magnn.Sensor("vertical", (0.3, 1.3)))
     readings, _ = example_survey(setup, magnn.Soil("walls", -5e-4), size=24)
-    x, y = readings.transform @ tuple(np.indices(readings.shape)[::-1])
+    x, y = readings.centres()
     return np.column_stack([part.ravel() for part in (x, y, readings.values)])
 
 

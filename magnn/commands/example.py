@@ -24,7 +24,7 @@ def load_example(run: Run) -> tuple[Survey, Setup]:
     readings, truth = example_survey(
         setup, Soil(settings.target, soil.contrast, soil.floor, soil.topsoil), settings.seed
     )
-    x, y = readings.transform @ tuple(np.indices(readings.shape)[::-1])
+    x, y = readings.centres()
     table = np.column_stack([part.T.ravel() for part in (x, y, readings.values)])
     np.savetxt(run.folder / "survey.csv", table, "%.2f", ",", header="x,y,nT", comments="")
     publish_raster(run, "truth", truth, "m", "True depths of the modelled example")

@@ -62,6 +62,12 @@ class Grid:
         xs, ys = zip(*(self.transform @ (c, r) for c in (-0.5, columns - 0.5) for r in (-0.5, rows - 0.5)), strict=True)
         return min(xs), min(ys), max(xs), max(ys)
 
+    def centres(self) -> tuple[Array, Array]:
+        """Return the x and the y of every cell's centre."""
+        rows, columns = np.indices(self.shape)
+        x, y = self.transform @ (columns, rows)
+        return x, y
+
     def with_values(self, values: Array) -> "Grid":
         """Return other values in the same place."""
         return replace(self, values=values)

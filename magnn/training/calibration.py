@@ -35,9 +35,7 @@ def calibrate(
         for given in (True, False) if number % 3 == 0 else (True,):
             result = run_on(committee, survey, given, device)
             assert result.sigma is not None and result.probability is not None
-            truth = survey.truth.sample(
-                *(result.depth.transform @ tuple(np.indices(result.depth.shape)[::-1])), order=0
-            )
+            truth = survey.truth.sample(*result.depth.centres(), order=0)
             hits = is_feature(truth, survey.soil) & is_feature(result.depth.values, survey.soil)
             errors[given].append((abs(result.depth.values - truth) / result.sigma.values)[hits])
             if given:

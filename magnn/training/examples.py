@@ -96,8 +96,8 @@ def modelled_example(rng: Random, survey: ModelledSurvey, solver_steps: int) -> 
     readings, soil = survey.readings, _misjudged(survey.soil, -error)
     conditions = Conditions(survey.setup, soil, readings.spacing, white_level(readings), doubt)
     example, cells = network_inputs(readings, conditions, solver_steps)
-    depth = survey.truth.sample(*(cells.transform @ tuple(np.indices(cells.shape)[::-1])), order=0)
-    labels = {"depth": depth, "weight": cells.values, "correction": np.float32([[error]])}
+    depth = survey.truth.sample(*cells.centres(), order=0)
+    labels = {"depth": depth, "weight": cells.values, "correction": np.full((1, 1), error, np.float32)}
     return example | {name: torch.from_numpy(value) for name, value in labels.items()}
 
 
@@ -121,7 +121,7 @@ class Examples:
     def __getitem__(self, number: int) -> Example:
         rng = np.random.default_rng([*self.surveys.stream, 2, number])
         if self.trenches and number % 8 == 0:
-            return _random_view(rng, self.trenches[rng.integers(len(self.trenches))], rng.random() < 0.5)
+            return _random_view(rng, self.trenches[int(rng.integers(len(self.trenches)))], rng.random() < 0.5)
         return _random_view(rng, _example(self, _recycled(number, _VIEWS)), (number // _POOL + number) % 2 == 1)
 
 

@@ -17,7 +17,7 @@ SETUP = Setup(Field(48000, 55, 4), Sensor("total", (0.3, 1.3)), azimuth=30)
 
 
 def over_prism(grid, prism, strength, setup=SETUP):
-    x, y = (torch.from_numpy(a.ravel()) for a in grid.transform @ tuple(np.indices(grid.shape)[::-1]))
+    x, y = (torch.from_numpy(a.ravel()) for a in grid.centres())
     prisms, strengths = torch.tensor([prism]).double(), torch.tensor([strength]).double()
     return prism_field(x, y, prisms, strengths, setup).numpy().reshape(grid.shape)
 

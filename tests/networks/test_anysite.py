@@ -54,7 +54,7 @@ def test_disagreement_widens_sigma_and_sure_members_count_most():
 def test_turning_keeps_values_in_place_and_brings_north_to_the_top(azimuth):
     setup, grid = replace(SETUP, azimuth=azimuth), Grid(np.arange(12).reshape(3, 4), (1, 0.5), (7, 9), rotation=azimuth)
     turned, facing = turn_grid(grid, turns_to_north(setup)), turn_setup(setup, turns_to_north(setup))
-    x, y = turned.transform @ tuple(np.indices(turned.shape)[::-1])
+    x, y = turned.centres()
     np.testing.assert_array_equal(grid.sample(x, y, order=0), turned.values)
     assert facing.azimuth == turned.rotation % 360
     assert facing.magnetization_direction[1] >= abs(facing.magnetization_direction[0])

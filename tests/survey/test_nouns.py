@@ -15,7 +15,7 @@ def plane(x, y):
 
 def sloping(spacing=(1.0, 0.25), rotation=0.0):
     grid = Grid(np.zeros((80, 30)), spacing, (10, 20), rotation=rotation)
-    return grid.with_values(plane(*(grid.transform @ tuple(np.indices(grid.shape)[::-1]))))
+    return grid.with_values(plane(*grid.centres()))
 
 
 def test_igrf_gives_the_known_field_in_both_hemispheres():
@@ -56,7 +56,7 @@ def test_rotation_is_clockwise():
 def test_windows_samples_and_resampling_keep_their_places(rotation):
     grid = sloping(rotation=rotation)
     fine = resample(grid, (0.25, 0.5)).window(slice(4, -4), slice(8, -8))
-    x, y = fine.transform @ tuple(np.indices(fine.shape)[::-1])
+    x, y = fine.centres()
     np.testing.assert_allclose(fine.values, plane(x, y), atol=1e-3)
     np.testing.assert_allclose(grid.sample(x, y), plane(x, y), atol=1e-3)
     assert np.isnan(grid.sample(np.array([-50.0]), np.array([20.0]))).all()
