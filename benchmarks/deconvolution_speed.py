@@ -29,7 +29,8 @@ Method = Callable[[Readings, int, Settings, Watch], None]
 
 
 def _admm(readings: Readings, iterations: int, settings: Settings, watch: Watch) -> None:
-    solver = Solver("admm", "tv", iterations, **settings)
+    step = [settings[name] for name in ("readings", "slopes", "values", "relaxation")]
+    solver = Solver("admm", "tv", iterations, weight=settings["weight"], sparsity=settings["sparsity"], step=step)
     for _, plan in solver.iterate(readings.pose(LAYER, lower=0.0)):
         watch(middle(plan, readings.shape))
 
@@ -89,7 +90,7 @@ def measure(scratch: Path) -> Tables:
     scales = readings.pose(LAYER).scales
     # The peer starts from magnn's own weights, in its units.
     weight, sparsity = 0.7 * float(TotalVariation().strength(scales)) / 0.125, 0.1 * float(scales.pull)
-    ours = {"weight": 0.6, "sparsity": 4.0, "step": 0.3}
+    ours = {"weight": 0.6, "sparsity": 4.0, "readings": 1.0, "slopes": 0.1, "values": 1.0, "relaxation": 1.0}
     entries: dict[str, tuple[Method, int, Settings]] = {
         "PyProximal, TV on the survey's cells": (_peer, 1, {"weight": weight, "step": 160, "balance": 0.2}),
         "PyProximal, with magnn's cells and sparsity": (
@@ -103,6 +104,7 @@ def measure(scratch: Path) -> Tables:
     races = {name: _Race(method, readings, block, truth) for name, (method, block, _) in entries.items()}
     tuned = {name: race.tune(entries[name][2]) for name, race in races.items()}
     times = {name: seconds(functools.partial(race.run, *tuned[name][:2]), 5) for name, race in races.items()}
+    print(*(f"{name}: {settings}" for name, (settings, _, _) in tuned.items()), sep="\n")
     baseline = next(iter(times.values()))
     rows = [
         {

@@ -20,7 +20,7 @@ class DeconvolutionSolverSettings:
     name: str = setting("admm", "set by solver=NAME")
     iterations: int | None = setting(None, "the most iterations to run")
     stop: str = setting("auto", "count, or discrepancy (once the fit is within the noise); auto: that with prior=none")
-    step: float = setting(1.0, "factor on the step sizes; for admm, on its penalties")
+    step: list[float] = setting([1.0], "factor on the step; admm also takes [readings,slopes,values,relaxation]")
     noise: float | None = setting(None, "standard deviation of a reading, nT; estimated if not given")
     size: list[int] | None = setting(None, "side of the wiener filter in cells, or [rows,columns]; odd")
 

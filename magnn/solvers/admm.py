@@ -17,7 +17,8 @@ class Admm(Step):
 
     The work is on the operator's padded grid, where a convolution is a product. The padding holds no magnetization
     and no readings, so the problem solved is the linear one. In the Douglas-Rachford form used here, each copy and
-    its multiplier are one tensor. The four step sizes are the three copies' penalties and the relaxation.
+    its multiplier are one tensor. The four step sizes are the penalties on the copies of the readings, the
+    slopes and the values, and the relaxation.
     """
 
     size_count = 4

@@ -173,7 +173,9 @@ def _semiblind_depth(readings: Readings, layer: Layer, deepest: float, sign: str
     part, halfway = liveliest_part(readings), replace(layer, top=(layer.top + deepest) / 2)
     if sign == "auto":  # only a bound on the sign makes a layer that is too deep fit badly
         sign = find_sign(part, replace(layer, top=(layer.top + halfway.top) / 2), share=0.5)
-    tops = torch.linspace(layer.top, deepest, min(round((deepest - layer.top) / 0.1), 100) + 1, dtype=torch.float64)
+    tops = torch.linspace(
+        layer.top, deepest, min(math.ceil((deepest - layer.top) / 0.1 - 1e-6), 100) + 1, dtype=torch.float64
+    )
     problem = coarse_view(part, halfway).pose(halfway, *_bounds(sign))
     history = semiblind(problem, replace(layer, top=deepest), tops, progress=progress).tops
     top, last = history[-1], history[-3:]

@@ -111,7 +111,7 @@ def _signal_power(readings: Readings) -> float:
 def _ladder(shallowest: float, deepest: float) -> list[float]:
     """Depths whose steps grow with depth, as the readings' power to tell them apart falls."""
     count = max(math.ceil(math.log((deepest + 0.7) / (shallowest + 0.7)) / 0.2), 2)
-    return [round(float(top), 6) + 0.0 for top in np.geomspace(shallowest + 0.7, deepest + 0.7, count + 1) - 0.7]
+    return [max(float(top), shallowest) for top in np.geomspace(shallowest + 0.7, deepest + 0.7, count + 1) - 0.7]
 
 
 def _try(readings: Readings, layer: Layer) -> Trial:

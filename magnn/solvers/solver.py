@@ -1,7 +1,7 @@
 """The loop that every iterative method runs in, classical or learned."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -37,7 +37,8 @@ class Solver(nn.Module):
     """Runs a `method` ("landweber", "isra" or "admm") under a `prior` ("none", "tikhonov", "tv", "mgs" or a `Prior`).
 
     It minimises ½ Σ w (K f − g)² + `weight` prior(f) + `sparsity` Σ |f|. Both weights, and `step`, are multiples of
-    what the problem's noise and operator suggest, and may be tensors that carry gradients. With
+    what the problem's noise and operator suggest, and may be tensors that carry gradients. `step` may
+    also list a factor for each of the method's step sizes. With
     `stop="discrepancy"` each map stops once it fits to within the noise, and `iterations` is a limit.
 
     With `learn`, every iteration has its own factors on the weights and the step sizes, as parameters. Without, the
@@ -53,7 +54,7 @@ class Solver(nn.Module):
         *,
         weight: float | Tensor = 1.0,
         sparsity: float | Tensor = 0.0,
-        step: float | Tensor = 1.0,
+        step: float | Tensor | Sequence[float] = 1.0,
         stop: str = "count",
         learn: bool = False,
         segment: int = 0,
@@ -64,7 +65,11 @@ class Solver(nn.Module):
         require(stop in STOPS, f"solver.stop={stop} is unknown. Use count or discrepancy.")
         for key, value in (("prior.weight", weight), ("prior.sparsity", sparsity)):
             require(isinstance(value, Tensor) or 0 <= value < 1e12, f"{key}={value} is impossible. Give 0 or more.")
-        require(isinstance(step, Tensor) or 0 < step < 1e12, f"solver.step={step} is impossible. Give more than 0.")
+        count, sizes = METHODS[method].size_count, step if isinstance(step, Sequence) else [step]
+        require(
+            len(sizes) in (1, count) and all(isinstance(size, Tensor) or 0 < size < 1e12 for size in sizes),
+            f"solver.step={step} is impossible. Give a number over 0, or for admm one for each of its four step sizes.",
+        )
         self.method, self.iterations, self.stop, self.segment = method, iterations, stop, segment
         self.prior = prior if isinstance(prior, Prior) else make_prior(prior)
         self.weight, self.sparsity, self.step = weight, sparsity, step
@@ -114,7 +119,8 @@ class Solver(nn.Module):
     def _controls(self, problem: Problem, size_count: int) -> Controls:
         one = torch.ones_like(problem.scales.clarity)
         sparsity = 0.1 * self.sparsity * problem.scales.pull
-        return Controls(self.weight * one, sparsity, (self.step * one,) * size_count)
+        sizes = tuple(size * one for size in (self.step if isinstance(self.step, Sequence) else [self.step]))
+        return Controls(self.weight * one, sparsity, sizes if len(sizes) == size_count else sizes * size_count)
 
     def _learned(self, fixed: Controls, problem: Problem, number: int) -> Controls:
         assert self.log_factors is not None

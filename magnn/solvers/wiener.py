@@ -100,9 +100,7 @@ class WienerFilter(nn.Module):
         found = _filtered(problem, taps)
         check_solution(problem, found, "wiener")
         if (problem.noise * total(taps.square()).sqrt() > 2 * problem.scales.magnetization).any():
-            warn(
-                "The inverse filter magnifies the noise beyond the features. Use prior=tikhonov, or a larger layer.cell."
-            )
+            warn("The filter magnifies the noise beyond the features. Use prior=tikhonov, or a larger layer.cell.")
         return Solution(found, 1)
 
 
