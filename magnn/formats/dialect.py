@@ -118,7 +118,7 @@ def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
 
 def _mostly_numbers(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell.lower() not in BLANKS]
-    return _is_damaged_row(given) and (bool(given) or any(cells))
+    return 2 * sum(map(is_number, given)) >= len(given) and (bool(given) or any(cells))
 
 
 def _decimal(cells: list[str]) -> str:
@@ -144,12 +144,7 @@ def _header(
             if counted and len(names) == width - 1:
                 names.insert(0, "")  # R gives its column of row numbers no name
             fits = len(names) == width or loose
-            if (
-                "=" in text
-                or not fits
-                or len(given) < max(least // 2, min(2, width))
-                or 2 * sum(map(is_number, given)) >= len(given)
-            ):
+            if "=" in text or not fits or len(given) < max(least // 2, min(2, width)) or _is_damaged_row(given):
                 continue
             if not units and all(_UNIT.fullmatch(name) for name in names):
                 units, end = names, at
