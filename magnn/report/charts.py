@@ -64,7 +64,10 @@ def sweep_figure(rows: Sequence[Row], keys: Sequence[str], measures: Sequence[st
         if numeric(across):
             axes.set_xscale(_scale(ticks))
         elif len(ticks) <= _MOST_LABELS:
-            slant = {"rotation": 30, "ha": "right"} if sum(len(str(tick)) for tick in ticks) > 36 else {}
+            slant: dict[str, Any] = (
+                {"rotation": 30, "ha": "right"} if sum(len(str(tick)) for tick in ticks) > 36 else {}
+            )
+            axes.set_xlim(-0.5, len(ticks) - 0.5)
             axes.set_xticks(range(len(ticks)), [_label(tick) for tick in ticks], **slant)
     if 1 < len(series) <= _MOST_LABELS:
         figure.legend(handles=list(panels[0].lines), loc="outside lower center", ncols=2, frameon=False)

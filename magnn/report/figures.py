@@ -45,7 +45,7 @@ def _map_sheet(layer: Layer, north: tuple[float, str] | None, ground: Layer | No
         _paint(plan, ground, _PALE if ground.units == "nT" else (ink.WHITE, ink.WHITE), to_pixels, size)
     _paint(plan, layer, ink.RAMP, to_pixels, size)
     for section in lines:
-        plan.line(zip(*(to_pixels @ (section.x, section.y)), strict=True))
+        plan.line(to_pixels @ point for point in zip(section.x, section.y, strict=True))
     for section in lines:
         start = np.flatnonzero(np.isfinite(section.surface))[0]
         x, y = to_pixels @ (section.x[start], section.y[start])

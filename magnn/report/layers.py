@@ -56,6 +56,12 @@ KINDS = {
         GREY,
         "The readings less the modelled ones, on the same scale. Any pattern here is left unexplained.",
     ),
+    "weights": Kind(
+        "Weight of each reading",
+        "",
+        ("#9c2220", "#ffffff"),
+        "Red readings were discounted, as iron or faults. The result says little about the ground there.",
+    ),
     "surface": Kind("Buried surface", "m", DEPTH, "The expected depth everywhere, with or without a feature."),
 }
 
@@ -76,7 +82,7 @@ class Layer:
         """Evenly spaced colours, from the lower limit to the upper."""
         if self.name in KINDS:
             return KINDS[self.name].colours
-        return GREY if self.units == "nT" else SIGNED if self.limits[0] == -self.limits[1] else DOUBT
+        return {"nT": GREY, "m": DEPTH}.get(self.units, SIGNED if self.limits[0] == -self.limits[1] else DOUBT)
 
     @property
     def ramp(self) -> list[tuple[float, str]]:
@@ -96,14 +102,14 @@ def make_layer(
     kind = KINDS.get(name, Kind(name.replace("_", " ").capitalize(), "", ()))
     units = kind.units if units is None else units
     values = _sample(grid.values)
-    if name == "probability":
+    if name in ("probability", "weights"):
         limits = 0.0, 1.0
     elif units == "nT":
         middle = float(np.median(values))
         half = grey_range or round_up(float(np.percentile(abs(values - middle), 96)))
         middle = round(middle, -math.floor(math.log10(half))) if abs(middle) > half / 2 else 0.0
         limits = middle - half, middle + half
-    elif kind.colours == SIGNED or (not kind.colours and values.min() < 0):
+    elif kind.colours == SIGNED or (not kind.colours and (units == "A/m" or values.min() < 0)):
         half = round_up(float(np.percentile(abs(values), 99.5) or abs(values).max()))
         limits = -half, half
     else:

@@ -12,7 +12,7 @@ from matplotlib.image import AxesImage
 from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea, TextArea, VPacker
 from matplotlib.patches import Polygon
 from matplotlib.transforms import Affine2D
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
 from magnn.errors import require
 from magnn.report.layers import ARROW, Layer, make_layer, north_arrow

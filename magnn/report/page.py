@@ -37,7 +37,7 @@ def write_page(contents: Contents, template: str, context: Mapping[str, Any]) ->
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(cell=format_cell, file_name=lambda path: Path(path).name)
+    environment.filters.update(cell=format_cell, sentence=_sentence, file_name=lambda path: Path(path).name)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals["asset"] = lambda name: (Path(__file__).parent / "templates" / name).read_text(encoding="utf-8")
     layers, packed = _pack_layers(contents)
@@ -53,6 +53,11 @@ def write_page(contents: Contents, template: str, context: Mapping[str, Any]) ->
         **context,
     )
     (contents.folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+
+def _sentence(text: str) -> str:
+    """Text with a capital, unless it begins with the name of a setting or a file."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
 
 
 def _pack_layers(contents: Contents) -> tuple[dict[str, Layer], dict[str, dict[str, Any]]]:
@@ -105,7 +110,7 @@ def _site(contents: Contents) -> dict[str, Any]:
         | {name: _numbers(values[::stride]) for name, values in vars(section).items() if name != "name"}
         for section in contents.sections
     ]
-    site = {"bounds": [*corner, east.max(), north.max()], "north": contents.north, "features": features}
+    site: dict[str, Any] = {"bounds": [*corner, east.max(), north.max()], "north": contents.north, "features": features}
     if "depth" in contents.layers:
         site |= {"target": contents.soil.target, "level": contents.soil.level}
     return site | {"sections": sections, "named": contents.sections_are_named}

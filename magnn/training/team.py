@@ -15,7 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import torch
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from torch import distributed
 
 _LOOPBACK = {"linux": "lo", "darwin": "lo0"}.get(sys.platform)
@@ -79,7 +79,7 @@ def _take_part(work: Work, folder: Path, rank: int, processes: int, backend: str
     unset = [name for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME") if _LOOPBACK and name not in os.environ]
     os.environ.update(dict.fromkeys(unset, _LOOPBACK or ""))
     try:
-        store = distributed.FileStore(str(folder / "meeting"), processes)
+        store = distributed.FileStore(str(folder / "meeting"), processes)  # type: ignore[attr-defined]
         distributed.init_process_group(backend, store=store, rank=rank, world_size=processes)
         work(Member(rank))
     finally:

@@ -1,7 +1,9 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from safetensors.numpy import save
 
 from magnn.cli.catalog import COMMANDS
 from magnn.cli.compose import compose_settings
@@ -81,3 +83,13 @@ def test_force_replaces_results_and_keeps_the_users_files(cli, write_survey):
     left = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     assert left == {*record["files"], "run.json", "notes.txt", "figures/sketch.png"}
     assert "report.html" not in left
+
+
+@pytest.mark.parametrize("harm", ["cut off", "foreign"])
+def test_a_spoilt_checkpoint_is_refused_by_name(cli, write_survey, tmp_path, harm):
+    foreign = save({"weight": np.zeros(100)})
+    (tmp_path / "spoilt.safetensors").write_bytes(foreign[:-200] if harm == "cut off" else foreign)
+    site = ("sensor=grad601", "field.intensity=48000", "field.inclination=60")
+    outcome = cli("predict", write_survey(), "-o", "out", "checkpoint=spoilt.safetensors", *site, *QUICK)
+    assert outcome.status == 2 and "spoilt.safetensors is cut off, or is not a magnn checkpoint" in outcome.err
+    assert not outcome.folder.exists()

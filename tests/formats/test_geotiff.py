@@ -68,3 +68,14 @@ def test_a_disk_that_fills_at_any_point_is_an_error(tmp_path, shape, share):
     ):
         write_geotiff(path, grid)
     assert not path.exists()
+
+
+def test_a_command_that_meets_a_full_disk_says_so_and_leaves_the_earlier_results(cli, tmp_path):
+    write_geotiff(tmp_path / "survey.tif", Grid(noise(80, 80), (0.5, 0.5)))
+    words = ("clean", "survey.tif", "-o", "out", "--force", "clean=none", "report.enabled=false")
+    before = {path: path.read_bytes() for path in cli(*words).folder.iterdir()}
+    with disk_with_room_for(15_000):
+        outcome = cli(*words)
+    assert outcome.status == 2 and "the disk may be full" in outcome.err
+    assert {path: path.read_bytes() for path in outcome.folder.iterdir()} == before
+    assert {path.name for path in tmp_path.iterdir()} == {"survey.tif", "out"}

@@ -17,9 +17,11 @@ function sectionFigure(section, site, bottom) {
   const figure = document.createElement("figure");
   const title = `${site.named ? "Section" : "Feature"} ${section.name}`;
   figure.appendChild(document.createElement("h3")).textContent = title;
-  const svg = svgElement(figure, "svg", { viewBox: "0 0 340 140", role: "img", "aria-label": title });
+  const width = site.named ? 900 : 340;
+  const svg = svgElement(figure, "svg", { viewBox: `0 0 ${width} 140`, role: "img", "aria-label": title });
   const length = section.distance.at(-1) || 1;
-  const x = (distance) => 36 + (292 * distance) / length, y = (depth) => 6 + (114 * clamp(depth, 0, bottom)) / bottom;
+  const x = (distance) => 36 + ((width - 54) * distance) / length;
+  const y = (depth) => 6 + (114 * clamp(depth, 0, bottom)) / bottom;
 
   // Each unbroken run of points that have a value, as a line along `upper`, closed along `lower` if there is one.
   const trace = (present, upper, lower) => {
@@ -43,7 +45,7 @@ function sectionFigure(section, site, bottom) {
     const step = roundDown(end / count), last = Math.floor(end / step);
     return Array.from({ length: last + 1 }, (_, at) => [at * step, `${+(at * step).toFixed(3)}${at === last ? " m" : ""}`]);
   };
-  for (const [distance, label] of ticks(length, 3)) {
+  for (const [distance, label] of ticks(length, width / 110)) {
     svgElement(svg, "path", { d: `M${x(distance)},${y(bottom)}v4`, stroke: "#6b645a" });
     svgElement(svg, "text", { x: x(distance), y: 135, "text-anchor": "middle" }, label);
   }

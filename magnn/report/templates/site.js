@@ -38,14 +38,18 @@ function annotatePlan(panel, context) {
   for (const { id, x, y, bounds: [west, south, east, north] } of site.features) {
     const [left, top] = panel.pixel(x, y);
     const large = Math.max(east - west, north - south) * panel.scale > 16;
-    if (large && !named.has(String(id))) labels.push([String(id), left + 13, top - 13]);
+    if (large && (site.named || !named.has(String(id)))) labels.push([String(id), left + 13, top - 13]);
   }
   Object.assign(context, { font: `600 11px ${FONT}`, textAlign: "center", strokeStyle: INK, lineWidth: 0.6 });
   const placed = [];
-  for (const [text, left, top] of labels) {
+  const { clientWidth, clientHeight } = panel.canvas;
+  for (let [text, left, top] of labels) {
+    if (left < -15 || left > clientWidth + 15 || top < -15 || top > clientHeight + 15) continue;
+    const width = context.measureText(text).width + 8;
+    [left, top] = [clamp(left, width / 2, clientWidth - width / 2), clamp(top, 8, clientHeight - 8)];
     if (placed.some(([x, y]) => Math.abs(x - left) < 24 && Math.abs(y - top) < 17)) continue;
     placed.push([left, top]);
-    const width = context.measureText(text).width + 8, box = [left - width / 2, top - 8, width, 16];
+    const box = [left - width / 2, top - 8, width, 16];
     Object.assign(context, { fillStyle: "#fff" }).fillRect(...box);
     context.strokeRect(...box);
     Object.assign(context, { fillStyle: INK }).fillText(text, left, top + 4);
