@@ -47,7 +47,7 @@ class Perceptrons(nn.Module):
         """
         dead = ~self.live_units().unsqueeze(2)
         # A unit with no inputs is a constant, which the output biases take over.
-        self.output_bias += self.output_weight @ (self.hidden_bias.tanh() * dead)
+        self.output_bias.add_(self.output_weight @ (self.hidden_bias.tanh() * dead))
         self.hidden_weight.masked_fill_(dead, 0)
         self.hidden_bias.masked_fill_(dead, 0)
         self.output_weight.masked_fill_(dead.mT, 0)

@@ -108,7 +108,7 @@ class LaplaceConjugateGradient(torch.optim.Optimizer):
             return moved
 
         def rise(moved: Tensor, new_misfit: Tensor) -> Tensor:
-            return new_misfit - misfit + _dot(alpha, moved.abs() - weights.abs())
+            return torch.sub(new_misfit, misfit) + _dot(alpha, moved.abs() - weights.abs())
 
         trial = 2 * state["length"]
         length = _parabola_minimum(trial, slope, rise(move(trial), closure().unsqueeze(1)))

@@ -29,6 +29,6 @@ def draw_patterns(
         values = torch.from_numpy(fill_holes(readings.values - background_level(example.readings)))
         patterns.append(features(features.prepare(values, data.conditions.setup), torch.from_numpy(cells)))
         rows, columns = np.unravel_index(cells, readings.shape)
-        depth = example.depth.sample(*(readings.transform @ (columns, rows)), order=0)
+        depth = example.depth.sample(columns * features.spacing[0], rows * features.spacing[1], order=0)
         reliefs.append(torch.from_numpy(relief_sign(soil) * np.nan_to_num(depth - soil.level)).float())
     return torch.cat(patterns, 1), torch.cat(reliefs)

@@ -24,12 +24,12 @@ def _minimise(loss: Callable[[Tensor], Tensor], inputs: Tensor) -> Tensor:
     def closure() -> Tensor:
         optimiser.zero_grad()
         weights = white @ basis
-        total = (loss(weights @ inputs) + RIDGE * weights.square().sum()) / inputs.shape[1]
+        total: Tensor = (loss(weights @ inputs) + RIDGE * weights.square().sum()) / inputs.shape[1]
         total.backward()
         return total
 
     optimiser.step(closure)
-    return white.detach() @ basis
+    return torch.matmul(white.detach(), basis)
 
 
 def fit_readout(readout: Readout, relief: Tensor, sigma: Tensor, truth: Tensor, feature: Tensor) -> None:

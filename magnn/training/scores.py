@@ -66,7 +66,7 @@ def tally_points(result: DepthMap, x: Array, y: Array, depth: Array) -> Tally:
     sigma = np.full(error.shape, np.nan) if result.sigma is None else result.sigma.sample(x[hits], y[hits], order=0)
     counted = (surveyed, real, marked, hits, np.isfinite(sigma), abs(error) <= NINETY_PERCENT * sigma)
     squares = (float(np.square(e).sum()) for e in (surface - true_surface, true_surface - soil.level, error))
-    return Tally(*(int(mask.sum()) for mask in counted), *squares)  # type: ignore[arg-type]
+    return Tally(*(int(mask.sum()) for mask in counted), *squares)
 
 
 def tally(result: DepthMap, truth: Grid) -> Tally:
@@ -75,10 +75,8 @@ def tally(result: DepthMap, truth: Grid) -> Tally:
     rows, columns = truth.shape
     band = max(2**20 // columns, 1)  # bounds the memory
     for first in range(0, rows, band):
-        depth = truth.values[first : first + band]
-        row, column = np.indices(depth.shape)
-        x, y = truth.transform @ (column, row + first)
-        total += tally_points(result, x, y, depth)
+        part = truth.window(slice(first, first + band), slice(None))
+        total += tally_points(result, *part.centres(), part.values)
     return total
 
 
