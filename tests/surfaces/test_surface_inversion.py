@@ -66,7 +66,7 @@ def test_walls_of_either_sign_come_back(contrast, told):
     scores = score(result.depth_map, ground(soil))
     assert scores["rms"] < 0.6 * scores["rms_of_blank_map"]
     assert scores["f1"] > (0.75 if told else 0.7)
-    assert 0.6 < result.depth_map.soil.contrast / contrast < 1.6
+    assert told or result.estimate.weakest / contrast < 1 < result.estimate.strongest / contrast
 
 
 def test_an_unknown_contrast_is_bracketed_and_a_stronger_one_is_shallower():
@@ -125,10 +125,9 @@ def test_each_defence_keeps_iron_from_digging_shafts():
         return score(result.depth_map, ground(DITCHES))["rms"]
 
     with pytest.warns(MagnnWarning, match="iron"):
-        bare, trimmed = (error(misfit=misfit, weights=False) for misfit in ("squares", "trimmed"))
-    assert trimmed < 0.8 * bare
-    assert error(misfit="squares") < 0.6 * bare
-    assert error() < 0.6 * bare
+        bare = error(misfit="squares", weights=False)
+        defended = [error(misfit="trimmed", weights=False), error(misfit="squares"), error()]
+    assert max(defended) < 0.6 * bare
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.3])
