@@ -19,7 +19,7 @@ from magnn.solvers.solver import Solver
 WINDOW = 32.0  # m: the side of the part of a survey that is searched
 USUAL_TOP = 0.3  # m: the foot of the plough soil, taken when the readings cannot tell
 _FINE_TRIALS = 7
-_CLEAR_FALL = 1.05
+_CLEAR_FALL, _CLEAR_BEND = 0.05, 0.25  # in the logarithm of the spread
 _TOLERANCE = 1.1  # plans with up to this many times the least spread cannot be told from the best
 
 
@@ -86,13 +86,16 @@ def estimate_depth(readings: Readings, layer: Layer, deepest: float, progress: P
         if trials and trial.missed > min(earlier.missed for earlier in trials) + 0.1:
             break
         trials.append(trial)
-    best = _deepest_dip(trials)
+    best, trend = _turning_point(trials)
 
     view, fine = coarse_view(part, replace(layer, top=tops[best])), []
     for top in np.linspace(tops[max(best - 1, 0)], tops[min(best + 1, len(tops) - 1)], _FINE_TRIALS):
         fine.append(_try(view, replace(layer, top=float(top))))
         progress(len(tops) + len(fine), len(tops) + _FINE_TRIALS)
-    return _judge(fine, trials, layer, deepest)
+    others = [trial for trial in trials if not fine[0].top <= trial.top <= fine[-1].top]
+    curve = sorted(fine + others, key=lambda trial: trial.top)
+    found = _judge(_levelled(fine, trend), _levelled(curve, trend), layer, deepest)
+    return replace(found, trials=tuple(curve))
 
 
 def _stands_out(readings: Readings) -> bool:
@@ -124,14 +127,24 @@ def _try(readings: Readings, layer: Layer) -> Trial:
     return Trial(layer.top, spread * cell**2, area * cell, unexplained / max(_signal_power(readings), 1e-12))
 
 
-def _deepest_dip(trials: list[Trial]) -> int:
-    """The trial whose spread has fallen most below a shallower one's, or the first if none has fallen clearly.
+def _turning_point(trials: list[Trial]) -> tuple[int, float]:
+    """The trial at the clearest dip in the spread, or the first if there is none; and the trend that hides the dip.
 
-    Far too shallow, a plan is so faint that its spread can be small too.
+    Over crowded ground the spread grows with depth throughout, and the dip shows only as a sudden steepening.
+    The trend is then the slope of the spread's logarithm across that kink, in 1/m.
     """
-    spreads = np.array([trial.spread for trial in trials])
-    falls = np.maximum.accumulate(spreads) / np.maximum(spreads, 1e-30)
-    return int(falls.argmax()) if falls.max() > _CLEAR_FALL else 0
+    logs = np.log([max(trial.spread, 1e-30) for trial in trials])
+    falls, bends = np.maximum.accumulate(logs) - logs, np.diff(logs, 2)
+    if falls.max() > _CLEAR_FALL:
+        return int(falls.argmax()), 0.0
+    if bends.max(initial=0) < _CLEAR_BEND:
+        return 0, 0.0
+    at = int(bends.argmax()) + 1
+    return at, float(logs[at + 1] - logs[at - 1]) / (trials[at + 1].top - trials[at - 1].top)
+
+
+def _levelled(trials: list[Trial], trend: float) -> list[Trial]:
+    return [replace(trial, spread=trial.spread * math.exp(-trend * trial.top)) for trial in trials]
 
 
 def _lowest(trials: list[Trial]) -> float:
@@ -143,8 +156,7 @@ def _lowest(trials: list[Trial]) -> float:
     return trials[best].top + (trials[1].top - trials[0].top) * (before - after) / (2 * (before - 2 * at + after))
 
 
-def _judge(fine: list[Trial], coarse: list[Trial], layer: Layer, deepest: float) -> DepthEstimate:
-    curve = sorted([*fine, *(t for t in coarse if not fine[0].top <= t.top <= fine[-1].top)], key=lambda t: t.top)
+def _judge(fine: list[Trial], curve: list[Trial], layer: Layer, deepest: float) -> DepthEstimate:
     top, least = _lowest(fine), min(trial.spread for trial in fine)
     footprint = replace(layer, top=top).footprint
     brink = max((t for t in curve if t.top <= top), key=lambda t: t.spread)
@@ -156,10 +168,10 @@ def _judge(fine: list[Trial], coarse: list[Trial], layer: Layer, deepest: float)
     if top < layer.top + slack:
         # Clutter pulls the spread's lowest point up and the area's down, so the layer lies between the two.
         doubt = "the plan is most compact at the shallowest depth tried, as when iron or plough soil rule the readings"
-        high = max(high, min(coarse, key=lambda trial: trial.area).top)
+        high = max(high, min(curve, key=lambda trial: trial.area).top)
         top = min(max(low + (high - low) / 3, USUAL_TOP), high)
     elif top > deepest - slack:
         doubt = "the plan is most compact at the greatest depth tried (layer.range)"
     elif high - low > footprint / 2:
         doubt = "plans over a wide range of depths are about equally compact"
-    return DepthEstimate(round(top, 2), round(low, 2), round(high, 2), doubt, tuple(curve))
+    return DepthEstimate(round(top, 2), round(low, 2), round(high, 2), doubt)
