@@ -109,7 +109,9 @@ class Problem:
         """The squared size of the spectrum of the slopes, in 1/m²."""
         (rows, columns), (dx, dy) = self.operator.padded_shape, self.spacing
         along_y, along_x = (f.to(self.readings) for f in (torch.fft.fftfreq(rows), torch.fft.rfftfreq(columns)))
-        return (2 / dy * (math.pi * along_y).sin()).square().unsqueeze(1) + (2 / dx * (math.pi * along_x).sin()) ** 2
+        across_rows: Tensor = (2 / dy * (math.pi * along_y).sin()).square().unsqueeze(1)
+        across_columns: Tensor = (2 / dx * (math.pi * along_x).sin()).square()
+        return across_rows + across_columns
 
     @cached_property
     def scales(self) -> Scales:
