@@ -19,7 +19,7 @@ from magnn.formats.radar_pulseekko import write_pulseekko
 from magnn.formats.reflectivity import open_cube
 from magnn.radar.agreement import agreement
 from magnn.radar.cube import make_cube
-from magnn.radar.method import SOLVERS, Design, Method, design_survey
+from magnn.radar.method import SOLVERS, Design, RadarMethod, design_survey
 from magnn.radar.solvers import ITERATIONS
 from magnn.survey import Array
 
@@ -63,7 +63,7 @@ def tell_times(scratch: Path) -> list[dict[str, Any]]:
     for pulse in PULSES:
         folder = write_lines(scratch / pulse, field_record(tell, pulse=pulse), 6)
         for solver in SOLVERS:
-            result = make_cube(read_radar(folder), scratch / "tell.h5", method=Method(solver))
+            result = make_cube(read_radar(folder), scratch / "tell.h5", method=RadarMethod(solver))
             with open_cube(scratch / "tell.h5") as cube:
                 found = cube.reflectivity[:, :, int(result.preparation.time_zero) :]
             samples = min(found.shape[2], tell.reflectivity.shape[2])
@@ -113,7 +113,7 @@ def speed() -> list[dict[str, Any]]:
     cube = np.tile(echoes(model_tell(20, TRACES, SAMPLES)), (LINES // 20, 1, 1))
     lines, usable = torch.from_numpy(cube), torch.ones(TRACES, SAMPLES, dtype=torch.bool)
     sample, some = lines[:DESIGN_LINES].flatten(0, 1), cube[:LOOPED_LINES].astype(float)
-    method, designs = Method("wiggins", TAPS, DAMPING, iterations=ITERATIONS), []
+    method, designs = RadarMethod("wiggins", TAPS, DAMPING, iterations=ITERATIONS), []
     ours_shared = seconds(lambda: designs.append(design_survey(method, sample, usable.repeat(DESIGN_LINES, 1))))
     start = designs[0].shared.weights.double().numpy()
     loop_shared = seconds(lambda: looped_filter(some.reshape(-1, SAMPLES), start)) * DESIGN_LINES / LOOPED_LINES

@@ -16,6 +16,8 @@ _HOMES = {
     "cleaning.pipeline": ("clean",),
     "networks.estimate": ("predict",),
     "surfaces.inversion": ("invert_surface",),
+    "surfaces.descent": ("Descent",),
+    "surfaces.annealing": ("Annealing",),
     "training.scores": ("score",),
     "report.notebook": ("plot",),
     "physics.layer": ("LayerOperator",),
@@ -29,7 +31,8 @@ _HOMES = {
     "formats.radar": ("read_radar",),
     "formats.reflectivity": ("open_cube",),
     "radar.cube": ("make_cube",),
-    "radar.layout": ("Layout",),
+    "radar.layout": ("RadarLayout",),
+    "radar.method": ("RadarMethod",),
     "radar.solvers": ("Cabrelli", "Gray", "Wiggins"),
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}
@@ -48,13 +51,16 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow the tabl
     from magnn.physics.prism import prism_field as prism_field
     from magnn.physics.surface import model_surface as model_surface
     from magnn.radar.cube import make_cube as make_cube
-    from magnn.radar.layout import Layout as Layout
+    from magnn.radar.layout import RadarLayout as RadarLayout
+    from magnn.radar.method import RadarMethod as RadarMethod
     from magnn.radar.solvers import Cabrelli as Cabrelli, Gray as Gray, Wiggins as Wiggins
     from magnn.report.notebook import plot as plot
     from magnn.solvers.deconvolution import deconvolve as deconvolve
     from magnn.solvers.problem import Problem as Problem
     from magnn.solvers.solver import Solver as Solver
     from magnn.solvers.wiener import WienerFilter as WienerFilter
+    from magnn.surfaces.annealing import Annealing as Annealing
+    from magnn.surfaces.descent import Descent as Descent
     from magnn.surfaces.inversion import invert_surface as invert_surface
     from magnn.survey import (
         DepthMap as DepthMap,

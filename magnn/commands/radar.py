@@ -14,8 +14,8 @@ from magnn.errors import InputError, require
 from magnn.formats.radar_line import RadarLine
 from magnn.formats.reflectivity import open_cube
 from magnn.radar.cube import CubeResult, make_cube, velocity_of
-from magnn.radar.layout import Layout
-from magnn.radar.method import Method
+from magnn.radar.layout import RadarLayout
+from magnn.radar.method import RadarMethod
 from magnn.radar.slices import check_thickness, slice_starts, usual_thickness, write_slices, write_volume
 from magnn.radar.zigzag import looks_zigzag
 from magnn.report.charts import save_figure
@@ -68,9 +68,11 @@ def _report(run: Run, result: CubeResult, thickness: float) -> None:
     publish_report(run, "radar.html", context)
 
 
-def _method(given: RadarSolverSettings) -> Method:
+def _method(given: RadarSolverSettings) -> RadarMethod:
     taps, iterations = _unless_auto("taps", given.taps), _unless_auto("iterations", given.iterations)
-    return Method(given.name, taps, _unless_auto("damping", given.damping), given.scope, iterations, given.exponent)
+    return RadarMethod(
+        given.name, taps, _unless_auto("damping", given.damping), given.scope, iterations, given.exponent
+    )
 
 
 def _unless_auto(key: str, value: _Number | str) -> _Number | None:
@@ -80,10 +82,10 @@ def _unless_auto(key: str, value: _Number | str) -> _Number | None:
     return value
 
 
-def _layout(run: Run, lines: Sequence[RadarLine]) -> Layout:
+def _layout(run: Run, lines: Sequence[RadarLine]) -> RadarLayout:
     survey, radar = run.settings.survey, run.settings.radar
-    spacing = Layout.line_spacing if survey.line_spacing is None else survey.line_spacing
-    layout = Layout(spacing, radar.direction, bool(radar.zigzag), tuple(radar.origin))
+    spacing = RadarLayout.line_spacing if survey.line_spacing is None else survey.line_spacing
+    layout = RadarLayout(spacing, radar.direction, bool(radar.zigzag), tuple(radar.origin))
     if survey.crs is not None:
         layout = replace(layout, crs=survey.crs, rotation=_rotation(run, survey.crs))
     if len(lines) > 1 and survey.line_spacing is None:
@@ -129,7 +131,7 @@ def _velocity(run: Run, lines: Sequence[RadarLine]) -> float:
     return velocity
 
 
-def _record(run: Run, method: Method, result: CubeResult, thickness: float) -> None:
+def _record(run: Run, method: RadarMethod, result: CubeResult, thickness: float) -> None:
     axes, solver, frequency = result.axes, result.design.solver, 1000 / result.period
     slices = len(slice_starts(axes, thickness))
     if run.settings.radar.time_zero is None:

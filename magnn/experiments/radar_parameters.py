@@ -14,7 +14,7 @@ from magnn.errors import require
 from magnn.formats.radar_pulseekko import write_pulseekko
 from magnn.formats.tables import Row
 from magnn.radar.agreement import agreement
-from magnn.radar.method import SOLVERS, Method
+from magnn.radar.method import SOLVERS, RadarMethod
 from magnn.radar.solvers import ITERATIONS
 from magnn.report.charts import save_figure
 
@@ -69,7 +69,7 @@ def _correlations(run: Run, tell: Tell, case: Mapping[str, Any]) -> dict[str, fl
     traces = torch.tensor(recorded, device=choose_device(run.settings.device)).flatten(0, 1)
     found = {"raw": traces}
     for name in SOLVERS:
-        found[name] = Method(name).build(case["taps"], case["damping"], ITERATIONS)(traces)
+        found[name] = RadarMethod(name).build(case["taps"], case["damping"], ITERATIONS)(traces)
     return {name: agreement(result.cpu().numpy().reshape(truth.shape), truth)[0] for name, result in found.items()}
 
 

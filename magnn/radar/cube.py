@@ -15,8 +15,8 @@ from magnn.errors import require, warn
 from magnn.formats.radar_line import RadarLine
 from magnn.formats.reflectivity import CubeAxes, CubeWriter
 from magnn.progress import Progress, silent
-from magnn.radar.layout import Arrangement, Layout, Placed, arrange
-from magnn.radar.method import SCOPES, Design, Method, design_survey
+from magnn.radar.layout import Arrangement, Placed, RadarLayout, arrange
+from magnn.radar.method import SCOPES, Design, RadarMethod, design_survey
 from magnn.radar.prepare import Preparation, Prepared, choose_steps, plan_preparation
 from magnn.radar.solvers import MinimumEntropy
 from magnn.storage import atomic_file
@@ -49,8 +49,8 @@ class CubeResult:
 def make_cube(
     lines: Sequence[RadarLine],
     path: Path | str,
-    layout: Layout | None = None,
-    method: Method | None = None,
+    layout: RadarLayout | None = None,
+    method: RadarMethod | None = None,
     *,
     velocity: float = 0.1,
     clean: str | Sequence[str] = "auto",
@@ -63,7 +63,7 @@ def make_cube(
     `velocity` is in m/ns. `time_zero`, in ns from the first sample, replaces the pick of the direct wave.
     `clean` is `auto`, `none` or some of the steps `markers`, `time_zero`, `dewow`, `background` and `gain`.
     """
-    layout, method, target = layout or Layout(), method or Method(), choose_device(device)
+    layout, method, target = layout or RadarLayout(), method or RadarMethod(), choose_device(device)
     require(0.01 <= velocity <= 0.3, f"radar.velocity={velocity} must be 0.01 to 0.3 m/ns. Most soils are near 0.1.")
     grid = arrange(lines, layout)
     lines = [placed.line for placed in grid.lines]
@@ -147,7 +147,7 @@ def _design_sample(grid: Arrangement) -> list[Array]:
     return [line[np.arange(len(line)) // _RUN % math.ceil(len(line) / most) == 0] for line in lines]
 
 
-def _design(sample: Sequence[Prepared], method: Method, device: torch.device, first: Path) -> Design:
+def _design(sample: Sequence[Prepared], method: RadarMethod, device: torch.device, first: Path) -> Design:
     traces, usable = np.concatenate([part.traces for part in sample]), np.concatenate([part.usable for part in sample])
     require(
         traces[usable].any(),

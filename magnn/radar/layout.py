@@ -15,7 +15,7 @@ _UNKNOWN_SPACING = 0.1  # m
 
 
 @dataclass(frozen=True)
-class Layout:
+class RadarLayout:
     """How parallel lines were walked.
 
     The first runs in `direction` (x, y, -x or -y), and the others follow `line_spacing` metres apart along the other
@@ -66,7 +66,7 @@ class Arrangement:
     start: float
 
 
-def arrange(lines: Sequence[RadarLine], layout: Layout) -> Arrangement:
+def arrange(lines: Sequence[RadarLine], layout: RadarLayout) -> Arrangement:
     """Place lines side by side, by the positions in their headers where they have any."""
     lines = _parallel(lines, layout.direction[-1])
     spacing = _common_spacing(lines)

@@ -20,7 +20,7 @@ _EARLY_STOPS = (2, 4, 8)
 
 
 @dataclass(frozen=True)
-class Method:
+class RadarMethod:
     """A `solver`, and the `scope` of each filter. The data set `taps`, `damping` and `iterations` if these are None."""
 
     solver: str = "wiggins"
@@ -63,7 +63,7 @@ class Design:
 
 
 @torch.no_grad()
-def design_survey(method: Method, traces: Tensor, usable: Tensor) -> Design:
+def design_survey(method: RadarMethod, traces: Tensor, usable: Tensor) -> Design:
     """Design the shared filter on prepared traces (trace, sample), most of which follow their neighbour on the ground.
 
     Field echoes are seldom sparse, and then the spikiest thing in them is interference, which a norm climbed to its

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import ndimage
 
 from magnn.formats.radar_line import RadarLine
-from magnn.radar.layout import Arrangement, Layout, arrange
+from magnn.radar.layout import Arrangement, RadarLayout, arrange
 from magnn.survey.grid import Array
 
 _LINES = 8
 _LEAST_LIKENESS, _MARGIN = 0.3, 0.15
 
 
-def looks_zigzag(lines: Sequence[RadarLine], layout: Layout) -> bool:
+def looks_zigzag(lines: Sequence[RadarLine], layout: RadarLayout) -> bool:
     """Whether neighbouring lines are clearly more alike with every second one turned round."""
     if len(lines) < 3:
         return False

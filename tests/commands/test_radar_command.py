@@ -19,7 +19,7 @@ from magnn.formats.radar_pulseekko import write_pulseekko
 from magnn.formats.reflectivity import open_cube
 from magnn.radar.agreement import agreement
 from magnn.radar.cube import make_cube
-from magnn.radar.method import Method
+from magnn.radar.method import RadarMethod
 from magnn.report import radar as radar_report
 
 TELL = model_tell(4, 40, 240, phases=2, trace_spacing=0.25, line_spacing=2.0, seed=7)
@@ -46,7 +46,7 @@ def lines(tmp_path):
     [("cabrelli", "survey"), ("gray", "survey"), ("wiggins", "survey"), ("wiggins", "line"), ("gray", "trace")],
 )
 def test_a_tells_reflectors_land_within_a_quarter_period(lines, tmp_path, solver, scope):
-    result = make_cube(read_radar(lines), tmp_path / "cube.h5", method=Method(solver, scope=scope))
+    result = make_cube(read_radar(lines), tmp_path / "cube.h5", method=RadarMethod(solver, scope=scope))
     assert result.norm_after > 1.3 * result.norm_before
     with open_cube(tmp_path / "cube.h5") as cube:
         found, time = cube.reflectivity[:], cube.axes.time
@@ -172,7 +172,9 @@ def test_memory_does_not_grow_with_the_lines(tmp_path):
             if done == 1:
                 tracemalloc.start()
 
-        make_cube(line * count, tmp_path / "cube.h5", method=Method("cabrelli", 5, 0.01), clean="none", progress=watch)
+        make_cube(
+            line * count, tmp_path / "cube.h5", method=RadarMethod("cabrelli", 5, 0.01), clean="none", progress=watch
+        )
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

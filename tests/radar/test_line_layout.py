@@ -6,7 +6,7 @@ import pytest
 from magnn.data_gen.tell import field_record, model_tell
 from magnn.errors import InputError, MagnnWarning
 from magnn.formats.radar_line import RadarLine
-from magnn.radar.layout import Layout, arrange
+from magnn.radar.layout import RadarLayout, arrange
 from magnn.radar.zigzag import looks_zigzag
 
 
@@ -17,7 +17,7 @@ def line(values, name="a", interval=0.1, trace_spacing=0.5, **facts):
 
 def plan(lines, **layout):
     """Each line as the numbers of its traces, from 1, with 0 where it has none."""
-    grid = arrange(lines, Layout(**layout))
+    grid = arrange(lines, RadarLayout(**layout))
     rows = np.zeros((len(grid.lines), grid.traces), int)
     for row, placed in zip(rows, grid.lines, strict=True):
         row[placed.columns] = placed.read(1)[:, 0]
@@ -41,7 +41,7 @@ def test_unequal_lines_start_where_the_walker_did(layout, expected):
 def test_headers_place_lines_and_are_not_overruled_by_zigzag(zigzag):
     lines = [line(4, start=10), line(3, start=11, backward=True), line(2, start=11)]
     assert plan(lines, zigzag=zigzag) == ["1234", "3210", "0012"]
-    assert arrange(lines, Layout()).start == 10
+    assert arrange(lines, RadarLayout()).start == 10
 
 
 def test_a_line_of_another_spacing_keeps_its_length():
@@ -61,8 +61,8 @@ def test_lines_of_another_antenna_are_refused():
 
 def test_zigzag_is_seen_in_the_echoes_and_not_in_noise():
     record = field_record(model_tell(6, 100, seed=2))
-    assert not looks_zigzag([line(traces) for traces in record], Layout())
+    assert not looks_zigzag([line(traces) for traces in record], RadarLayout())
     record[1::2] = record[1::2, ::-1]
-    assert looks_zigzag([line(traces) for traces in record], Layout())
+    assert looks_zigzag([line(traces) for traces in record], RadarLayout())
     noise = np.random.default_rng(0).standard_normal((4, 30, 100))
-    assert not looks_zigzag([line(traces) for traces in noise], Layout())
+    assert not looks_zigzag([line(traces) for traces in noise], RadarLayout())

@@ -7,7 +7,7 @@ from magnn.data_gen.tell import PULSES, echoes, model_tell
 from magnn.errors import MagnnWarning
 from magnn.radar.agreement import agreement
 from magnn.radar.filters import Filter
-from magnn.radar.method import Method, design_survey
+from magnn.radar.method import RadarMethod, design_survey
 from magnn.radar.solvers import Cabrelli, Gray, Wiggins
 from magnn.radar.windows import Windows
 
@@ -132,9 +132,9 @@ def test_the_default_stops_before_it_sharpens_interference():
     dense = np.repeat([np.convolve(random.standard_normal(300), pulse, "same") for _ in range(8)], 8, axis=0)
     glitches = random.standard_normal(dense.shape) * (0.5 + 3 * (random.random(dense.shape) < 0.01))
     traces, usable = torch.tensor(dense + glitches).float(), torch.ones(dense.shape, dtype=torch.bool)
-    design = design_survey(Method(), traces, usable)
+    design = design_survey(RadarMethod(), traces, usable)
     assert design.stopped_early
     assert agreement(design.shared(traces).numpy(), dense)[0] > 0.6
     with pytest.warns(MagnnWarning, match="favours noise"):
-        climbed = design_survey(Method(iterations=30), traces, usable)
+        climbed = design_survey(RadarMethod(iterations=30), traces, usable)
     assert abs(agreement(climbed.shared(traces).numpy(), dense)[0]) < 0.3
