@@ -42,15 +42,20 @@ def primal_dual_tv(
     step: float = 100.0,
     balance: float = 0.1,
     callback: Callable[[Array], object] | None = None,
+    stock: bool = False,
 ) -> Array:
     """Return f in A/m after `iterations` on ½ ‖kernel ∗ f − readings‖² + `weight` Σ |∇f| + `sparsity` Σ f.
 
     `readings` are in nT with no holes, and `kernel` is centred and in nT per A/m, as `layer_kernel` returns it.
     ∇ takes differences between neighbouring cells. `step` is the primal step for a kernel of unit gain, and `balance`
     scales the differences against that kernel: both change only the speed. `callback` sees each iteration's map.
+    With `stock`, the convolution is PyLops' own, which transforms the kernel again on every call.
     """
     shape, size, dtype = readings.shape, readings.size, readings.dtype
     blur, gain = _convolution(kernel.astype(dtype), shape)
+    if stock:
+        middle = kernel.shape[0] // 2, kernel.shape[1] // 2
+        blur = pylops.signalprocessing.Convolve2D(shape, kernel / gain, middle, dtype=dtype.name)
     differences = pylops.Gradient(shape, sampling=1 / balance, kind="forward", dtype=dtype.name)
     terms = [pyproximal.L2(b=readings.ravel() / gain), pyproximal.L21(2, sigma=weight / gain**2 / balance)]
     found: Array = pyproximal.optimization.primaldual.PrimalDual(

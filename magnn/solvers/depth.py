@@ -19,7 +19,7 @@ from magnn.solvers.solver import Solver
 WINDOW = 32.0  # m: the side of the part of a survey that is searched
 USUAL_TOP = 0.3  # m: the foot of the plough soil, taken when the readings cannot tell
 _FINE_TRIALS = 7
-_CLEAR_FALL, _CLEAR_BEND = 0.05, 0.25  # in the logarithm of the spread
+_CLEAR_FALL, _CLEAR_BEND, _LEVEL = 0.05, 0.25, 0.15  # in the logarithm of the spread
 _TOLERANCE = 1.1  # plans with up to this many times the least spread cannot be told from the best
 
 
@@ -137,6 +137,7 @@ def _turning_point(trials: list[Trial]) -> tuple[int, float]:
     falls, bends = np.maximum.accumulate(logs) - logs, np.diff(logs, 2)
     if falls.max() > _CLEAR_FALL:
         return int(falls.argmax()), 0.0
+    bends[np.diff(logs)[:-1] > _LEVEL] = 0  # clutter steepens the curve too, but never lets it level off first
     if bends.max(initial=0) < _CLEAR_BEND:
         return 0, 0.0
     at = int(bends.argmax()) + 1

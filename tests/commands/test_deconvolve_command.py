@@ -137,5 +137,6 @@ def test_real_plans_are_sharper_than_their_readings(cli, shared, words):
         return np.nanmean(np.diff(values, 2, axis=0) ** 2) / np.nanmean(np.diff(values, axis=0) ** 2)
 
     outcome = cli("deconvolve", shared / "field" / words[0], *words[1:], QUIET, "-o", "out")
+    assert outcome.record["results"]["layer_top_source"] == "assumed"  # iron and soil rule both surveys
     assert fine_detail(raster(outcome)) > 1.5 * fine_detail(raster(outcome, "cleaned"))
     assert np.nanmedian(abs(raster(outcome, "residual"))) < 0.3 * np.nanmedian(abs(raster(outcome, "cleaned")))
