@@ -59,12 +59,13 @@ def clean(
     if not words:
         return Cleaned(grid, grid.surveyed.astype(np.float32), noise)
     if options.traverse:
-        axis, reason = options.traverse, "that was stated"
+        axis, sentence = options.traverse, f"The lines run along {options.traverse}."
     else:
         axis, reason = find_traverse_axis(grid, noise, options.max_shift)
+        sentence = f"The lines are taken to run along {axis}: {reason}."
     survey = as_traverses(grid, axis, noise)
     done = [
-        Step("traverse", False, f"The lines are taken to run along {axis}: {reason}.", unit=""),
+        Step("traverse", False, sentence, unit=""),
         _place_squares(survey, axis, options),
         weigh_clipped(survey, options.clip),
     ]

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from magnn.cleaning.options import CleaningOptions, parse_steps
+from magnn.cleaning.options import STEPS, CleaningOptions, parse_steps
 from magnn.cleaning.pipeline import Cleaned, clean
 from magnn.commands.publish import publish_raster, publish_report
 from magnn.commands.reading import load_survey
@@ -18,8 +18,6 @@ def execute(run: Run) -> None:
     parse_steps(run.settings.clean)  # a slip in the name of a step need not wait for a large file to be read
     cleaned = clean_survey(run, load_survey(run))
     publish_raster(run, "weights", cleaned.grid.with_values(np.where(cleaned.grid.surveyed, cleaned.weights, np.nan)))
-    done = [step.sentence for step in cleaned.steps if step.applied]
-    run.results.setdefault("summary", []).append(" ".join(done) or "The readings were left as they are.")
     publish_report(run)
 
 
@@ -30,13 +28,19 @@ def clean_survey(run: Run, survey: Survey) -> Cleaned:
         cleaned = clean(survey.grid, run.settings.clean, options, progress)
     run.results["cleaning"] = [dataclasses.asdict(step) for step in cleaned.steps]
     run.results["traverse"], run.results["noise"] = cleaned.traverse, cleaned.noise
-    run.say("Cleaning:")
-    for step in cleaned.steps:
-        run.say(f"  {step.step:<10} {step.sentence}")
-    run.say(f"  {'noise':<10} A reading's uncorrelated noise is {cleaned.noise:.2g} nT.")
+    _say_what_was_done(run, cleaned)
     publish_raster(run, "readings", survey.grid)
     publish_raster(run, "cleaned", cleaned.grid)
     return cleaned
+
+
+def _say_what_was_done(run: Run, cleaned: Cleaned) -> None:
+    # Every step rests on the direction of the lines, so that is always told.
+    lines = {step.step: step.sentence for step in cleaned.steps if step.applied or step.step == "traverse"}
+    if idle := [step.step for step in cleaned.steps if step.step in STEPS and not step.applied]:
+        lines["not needed"] = ", ".join(idle)
+    lines["noise"] = f"A reading's uncorrelated noise is {cleaned.noise:.2g} nT."
+    run.say("\n".join(["Cleaning:", *(f"  {name:<11} {text}" for name, text in lines.items())]))
 
 
 def _options(settings: CleaningSettings, survey: Survey) -> CleaningOptions:

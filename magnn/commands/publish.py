@@ -50,7 +50,8 @@ def publish_depth_map(run: Run, result: DepthMap) -> None:
     run.results["feature_volume"] = round(sum(feature.volume for feature in features), 4)
     run.say(f"Features found: {len(features)}." + (" The largest, in metres:" if rows else ""))
     if rows:
-        run.say(f"\n{markdown_table(rows[:_PRINTED_FEATURES])}\n")
+        shown = [row | {axis: f"{row[axis]:.2f}" for axis in "xy"} for row in rows[:_PRINTED_FEATURES]]
+        run.say(f"\n{markdown_table(shown)}\n")
 
 
 def publish_report(run: Run, template: str = "page.html", context: Mapping[str, Any] | None = None) -> None:

@@ -54,8 +54,8 @@ def load_survey(run: Run) -> Survey:
 def _adopt_separation(run: Run, separation: float | None) -> None:
     """The file knows its sensors' separation better than a preset does. Heights that the user typed stand."""
     heights = sorted(run.settings.sensor.heights or ())
-    typed = any(word.lstrip("+").startswith("sensor.heights=") for word in run.overrides)
-    if separation and len(heights) == 2 and not typed and not separations_agree(separation, heights[1] - heights[0]):
+    preset = len(heights) == 2 and not run.typed("sensor.heights")
+    if separation and preset and not separations_agree(separation, heights[1] - heights[0]):
         run.settings.sensor.heights = [heights[0], round(heights[0] + separation, 3)]
         run.assume(
             f"sensor.heights={run.settings.sensor.heights}: the preset's lower height, and the file's separation."

@@ -12,7 +12,7 @@ import pyproj
 import shapely
 from pyogrio import raw
 
-from magnn.surfaces.features import Feature
+from magnn.survey.feature import Feature
 
 FORMAT_VERSION = 1
 COLUMNS = tuple(field.name for field in dataclasses.fields(Feature) if field.name != "outline")

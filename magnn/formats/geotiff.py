@@ -2,6 +2,7 @@
 
 import errno
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,10 @@ from rasterio.enums import Resampling
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from magnn.survey import Grid
+from magnn.survey import Array, Grid
 
 _BLOCK = 256
+_SMALL_CELLS = 2**19  # so few are quick to compress, and their tiles are largely padding
 _CACHE_BYTES = 64 * 2**20  # GDAL would otherwise keep a twentieth of the machine's memory
 _LONGEST_SIDE = 8192  # of a preview; browsers refuse much longer canvases
 
@@ -40,7 +42,7 @@ def write_geotiff(
     tags: Mapping[str, object] | None = None,
     sparse: bool = False,
 ) -> None:
-    """Write a tiled, compressed float32 GeoTIFF with overviews, +y up, and NaN as nodata.
+    """Write a tiled float32 GeoTIFF with overviews, +y up, and NaN as nodata.
 
     Only a strip of the grid is in memory at a time. The overviews of a `sparse` map pick cells, since averages
     would fatten its features. Raises `OSError`, and leaves no file, unless the file is whole.
@@ -55,7 +57,7 @@ def write_geotiff(
         "tiled": True,
         "blockxsize": _BLOCK,
         "blockysize": _BLOCK,
-        "compress": "deflate",
+        "compress": "deflate" if _worth_compressing(grid.values) else "none",
         "zlevel": 1,
         "bigtiff": "if_safer",
     }
@@ -80,6 +82,14 @@ def write_geotiff(
     if not whole:
         path.unlink(missing_ok=True)
         raise OSError(errno.EIO, f"{path.name} could not be written whole; the disk may be full")
+
+
+def _worth_compressing(values: Array) -> bool:
+    """Whether a sample shrinks by half. Noisy readings lose a tenth, and take six times as long to write for it."""
+    if values.size <= _SMALL_CELLS:
+        return True
+    sample = values[:: max(values.size // 50_000, 1)].tobytes()
+    return len(zlib.compress(sample, 1)) < len(sample) / 2
 
 
 def _overview_is_whole(path: Path, level: int) -> bool:

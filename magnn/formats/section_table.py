@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from magnn.surfaces.sections import Section
+from magnn.survey.section import Section
 
 COLUMNS = ("distance", "x", "y", "surface", "depth", "sigma")
 

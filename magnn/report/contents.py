@@ -9,9 +9,9 @@ from magnn.formats.geotiff import read_preview, write_geotiff
 from magnn.formats.qgis_style import write_raster_style
 from magnn.formats.section_table import read_sections
 from magnn.report.layers import KINDS, Layer, north_arrow
-from magnn.surfaces.features import Feature
-from magnn.surfaces.sections import Section
 from magnn.survey import Soil
+from magnn.survey.feature import Feature
+from magnn.survey.section import Section
 
 FEATURES = "features.gpkg"
 SECTIONS = "sections.csv"

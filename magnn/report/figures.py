@@ -11,8 +11,8 @@ from magnn.report import sheet as ink
 from magnn.report.contents import Contents
 from magnn.report.layers import ARROW, Layer
 from magnn.report.sheet import WIDTH, Box, Sheet, number, round_down
-from magnn.surfaces.sections import Section
 from magnn.survey import Array, Soil
+from magnn.survey.section import Section
 
 _PRINTED_MAPS = ("readings", "cleaned", "depth", "sigma", "residual", "magnetization")
 _SECTIONS_A_SHEET = 6

@@ -74,12 +74,12 @@ def _pack_layers(contents: Contents) -> tuple[dict[str, Layer], dict[str, dict[s
 def _pack(layer: Layer) -> dict[str, Any]:
     """A value is (code + offset) × step, and code 0 is a hole. The codes' bytes are deflated, lowest bytes first."""
     decimals = -math.floor(math.log10((layer.limits[1] - layer.limits[0]) / 50))
-    known = layer.grid.surveyed
     middle = round(sum(layer.limits) / 2 * 10.0**decimals)
-    steps = np.rint(layer.grid.values[known].astype(float) * 10.0**decimals).clip(middle - 2**30, middle + 2**30)
-    offset = int(steps.min(initial=middle)) - 1
-    codes = np.zeros(layer.grid.shape, "<u4")
-    codes[known] = steps - offset
+    steps = np.multiply(layer.grid.values, 10.0**decimals, dtype=float, order="C")
+    np.rint(steps, out=steps).clip(middle - 2**30, middle + 2**30, out=steps)
+    offset = int(np.fmin.reduce(steps, None, initial=middle)) - 1
+    steps -= offset
+    codes = np.fmax(steps, 0, out=steps).astype("<u4")
     planes = codes.reshape(-1, 1).view(np.uint8).T[: max((int(codes.max()).bit_length() + 7) // 8, 1)]
     deflater = zlib.compressobj(1, strategy=zlib.Z_RLE)
     return {

@@ -1,6 +1,5 @@
 """The connected features of a depth map: their outlines and their measures."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import contourpy
@@ -10,34 +9,12 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from magnn.survey import Array, DepthMap
+from magnn.survey.feature import Feature
 
 _STRIP_CELLS = 1_000_000
 _TOLERANCE = 0.4  # cells: straightens the stairs of a slanting edge, and keeps a corner
 _SUMS = ("cells", "depth", "relief", "sigma", "probability")
 _PIECE = np.dtype([(name, float) for name in (*_SUMS, "least", "greatest", "rank", "column", "row")])
-
-
-@dataclass(frozen=True)
-class Feature:
-    """Marked cells that touch, by a side or a corner. Lengths are in metres, and depths are below ground.
-
-    (`x`, `y`) is a ditch's deepest point, or a point well inside a wall. `depth`, `sigma` and `confidence` (the
-    probability) are means over the cells; the last two are NaN if the map has none. `volume` lies inside the outline,
-    between the feature's depth and the floor or the topsoil's base.
-    """
-
-    id: int
-    target: str
-    x: float
-    y: float
-    depth: float
-    depth_min: float
-    depth_max: float
-    sigma: float
-    area: float
-    volume: float
-    confidence: float
-    outline: shapely.Polygon
 
 
 def find_features(result: DepthMap) -> list[Feature]:

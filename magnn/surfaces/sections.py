@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from magnn.errors import warn
-from magnn.surfaces.features import Feature
 from magnn.survey import Array, DepthMap, Grid
+from magnn.survey.feature import Feature
+from magnn.survey.section import Section
 
 Line = Sequence[float]
 """x0, y0, x1, y1 and any further points, in the map's coordinates."""
@@ -19,19 +19,6 @@ _ELONGATED = 0.3  # 0 for a disc, and 1 for a thin line
 _REACH = 15.0  # metres: the most that a section follows a feature to either side
 _MARGIN = 1.5  # metres of ground shown beyond it
 _MOST_POINTS = 5000
-
-
-@dataclass(frozen=True, eq=False)
-class Section:
-    """The maps of a `DepthMap` at points along a line, all in metres. `distance` runs from the line's start."""
-
-    name: str
-    distance: Array
-    x: Array
-    y: Array
-    surface: Array
-    depth: Array
-    sigma: Array
 
 
 def cut_sections(result: DepthMap, lines: Mapping[str, Line]) -> list[Section]:

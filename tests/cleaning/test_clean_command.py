@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.cleaning import raw_site_error
 from benchmarks.field_faults import Faults, walk
+from magnn.cleaning.options import STEPS
 from magnn.cleaning.pipeline import clean
 from magnn.formats.geotiff import write_geotiff
 from magnn.formats.survey import read_survey
@@ -31,7 +32,12 @@ def test_clean_needs_no_field_or_sensor_and_reports_each_step(cli, faulty):
     outcome = cli("clean", faulty, "-o", "out")
     assert {"readings.tif", "cleaned.tif", "weights.tif"} <= set(outcome.record["files"])
     assert {"destripe", "destagger"} <= set(applied(outcome.record))
-    assert all(step["sentence"] in outcome.out for step in outcome.record["results"]["cleaning"])
+    page = (outcome.folder / "report.html").read_text(encoding="utf-8")
+    idle = outcome.out.partition("not needed")[2].splitlines()[0]
+    for step in outcome.record["results"]["cleaning"]:
+        if step["applied"]:
+            assert step["sentence"] in outcome.out and step["sentence"] in page
+        assert (step["step"] in idle) == (step["step"] in STEPS and not step["applied"])
 
 
 def test_only_the_chosen_steps_run(cli, faulty):

@@ -37,6 +37,16 @@ def test_a_preview_is_coarser_and_in_the_same_place(tmp_path):
     assert preview.grid.sample(x, y) == pytest.approx([520, 340], abs=0.7)
 
 
+@pytest.mark.parametrize(("filled", "compressed"), [(800, False), (100, True)])
+def test_a_large_map_is_compressed_only_if_that_halves_it(tmp_path, filled, compressed):
+    values = noise(800, 700)
+    values[filled:] = np.nan
+    write_geotiff(tmp_path / "a.tif", Grid(values, (1, 1)))
+    with rasterio.open(tmp_path / "a.tif") as raster:
+        assert bool(raster.compression) == compressed and raster.overviews(1)
+        np.testing.assert_array_equal(raster.read(1)[::-1], values)
+
+
 def test_a_large_grid_is_never_copied_whole(tmp_path):
     grid = Grid(np.zeros((8000, 500), np.float32), (1, 1))
     tracemalloc.start()
@@ -57,7 +67,7 @@ def disk_with_room_for(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.mark.parametrize("shape", [(100, 100), (520, 300)])
+@pytest.mark.parametrize("shape", [(100, 100), (520, 300), (800, 700)])
 @pytest.mark.parametrize("share", [0.05, 0.4, 0.75, 0.9, 0.9999])
 def test_a_disk_that_fills_at_any_point_is_an_error(tmp_path, shape, share):
     grid, path = Grid(noise(*shape), (1, 1)), tmp_path / "a.tif"

@@ -1,0 +1,18 @@
+"""A vertical section through a depth map."""
+
+from dataclasses import dataclass
+
+from magnn.survey.grid import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """The maps of a `DepthMap` at points along a line, all in metres. `distance` runs from the line's start."""
+
+    name: str
+    distance: Array
+    x: Array
+    y: Array
+    surface: Array
+    depth: Array
+    sigma: Array
