@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.harness import Tables, seconds
 from benchmarks.pyproximal_tv import primal_dual_tv
-from magnn.data_gen.example import example_survey
+from magnn.data_gen.demo import demo_survey
 from magnn.formats.geotiff import write_geotiff
 from magnn.networks.estimate import predict
 from magnn.physics.layer import layer_kernel
@@ -24,7 +24,7 @@ SPACING = (0.25, 0.25)
 
 def _town(hectares: float) -> Grid:
     """Modelled buildings from edge to edge, which is the most work for everything around the networks."""
-    block, side = example_survey(SETUP, SOIL, size=128, spacing=SPACING)[0].values, round(400 * hectares**0.5)
+    block, side = demo_survey(SETUP, SOIL, size=128, spacing=SPACING)[0].values, round(400 * hectares**0.5)
     repeats = -(-side // len(block))
     return Grid(np.tile(block, (repeats, repeats))[:side, :side].copy(), SPACING)
 
@@ -32,10 +32,15 @@ def _town(hectares: float) -> Grid:
 def _against_tv(hectares: float) -> dict[str, Any]:
     grid = _town(hectares)
     kernel = layer_kernel(SETUP, SPACING, (48, 48), 0.4, 1.2).numpy()
-    theirs = seconds(lambda: primal_dual_tv(-grid.values, kernel, 1.0, 200))
     ours = seconds(lambda: predict(grid, SETUP, SOIL, device="cpu"), 2)
-    rates = {"committee, cells/s": grid.values.size / ours, "200 TV iterations, cells/s": grid.values.size / theirs}
-    return {"hectares": hectares, **rates, "times faster": theirs / ours}
+    stock = seconds(lambda: primal_dual_tv(-grid.values.astype(float), kernel, 1.0, 200, stock=True))
+    tuned = seconds(lambda: primal_dual_tv(-grid.values, kernel, 1.0, 200))
+    return {
+        "hectares": hectares,
+        "committee, cells/s": grid.values.size / ours,
+        "times faster than the peer as shipped": stock / ours,
+        "times faster than the tuned peer": tuned / ours,
+    }
 
 
 def _whole_command(scratch: Path, hectares: float) -> dict[str, Any]:

@@ -5,11 +5,12 @@ import json
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 
@@ -30,6 +31,21 @@ def cache_folder(kind: str) -> Path:
     folder = Path(root) / kind
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+@contextmanager
+def held(folder: Path, on_wait: Callable[[], None]) -> Iterator[None]:
+    """Keep other runs out of a folder of the cache during the block. Calls `on_wait` if one is there already."""
+    lock = FileLock(folder.with_name(folder.name + ".lock"))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        on_wait()
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def scratch_array(shape: tuple[int, int]) -> NDArray[np.float32]:

@@ -11,7 +11,7 @@ import magnn
 from benchmarks import settings_page
 from magnn.cli.arguments import parse_arguments
 from magnn.cli.compose import compose_settings
-from magnn.data_gen.example import example_survey
+from magnn.data_gen.demo import demo_survey
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "checkpoints/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,7 +25,7 @@ def blocks(page):
 @pytest.fixture(scope="module")
 def survey_table():
     setup = magnn.Setup(magnn.Field(48900, 66), magnn.Sensor("vertical", (0.3, 1.3)))
-    readings, _ = example_survey(setup, magnn.Soil("walls", -5e-4), size=24)
+    readings, _ = demo_survey(setup, magnn.Soil("walls", -5e-4), size=24)
     x, y = readings.centres()
     return np.column_stack([part.ravel() for part in (x, y, readings.values)])
 

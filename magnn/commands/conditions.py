@@ -26,7 +26,7 @@ def resolve_soil(run: Run) -> Soil:
     given = run.settings.soil
     soil = Soil(run.settings.target, given.contrast, given.floor, given.topsoil)
     key, meaning = ("floor", "walls stand on a floor") if soil.target == "walls" else ("topsoil", "ditches begin")
-    if not any(word.lstrip("+").startswith(f"soil.{key}=") for word in run.overrides):
+    if not run.typed(f"soil.{key}"):
         run.assume(f"{meaning} {soil.level:g} m below ground (soil.{key}).")
     return soil
 

@@ -122,11 +122,10 @@ def _result_soil(run: Run, record: Path) -> Soil:
     """The soil that the result was made for, but for what the user gives now."""
     now = run.settings
     values = {"target": now.target, "soil.floor": now.soil.floor, "soil.topsoil": now.soil.topsoil}
-    given = {word.lstrip("+").partition("=")[0] for word in run.overrides}
     try:
         then = json.loads(record.read_text(encoding="utf-8"))["settings"]
         made = {"target": then["target"], "soil.floor": then["soil"]["floor"], "soil.topsoil": then["soil"]["topsoil"]}
-        values |= {key: value for key, value in made.items() if key not in given}
+        values |= {key: value for key, value in made.items() if not run.typed(key)}
     except (OSError, ValueError, KeyError, TypeError):
         listed = ", ".join(f"{key}={value}" for key, value in values.items())
         run.assume(f"{listed}, since {record} cannot be read.")

@@ -51,7 +51,7 @@ def resolve_site(run: Run) -> Site:
         data = run.settings.data
         spacing = data.spacing * 2 if len(data.spacing) == 1 else data.spacing
         site = Site(SiteConditions(resolve_setup(run), resolve_soil(run), tuple(spacing)))  # type: ignore[arg-type]
-        if not {"data.spacing", "data.white", "data.topsoil"} <= {word.partition("=")[0] for word in run.overrides}:
+        if not all(map(run.typed, ("data.spacing", "data.white", "data.topsoil"))):
             run.assume(
                 f"readings lie {spacing[0]:g} × {spacing[1]:g} m apart (data.spacing), with {data.white:g} nT of white "
                 f"noise (data.white) and {data.topsoil:g} nT from the topsoil (data.topsoil). "

@@ -6,19 +6,22 @@ from magnn.cleaning.pipeline import Cleaned
 from magnn.commands import predict_bescoby
 from magnn.commands.clean import clean_survey
 from magnn.commands.conditions import resolve_setup, resolve_soil
-from magnn.commands.example import load_example
+from magnn.commands.demo import load_demo
 from magnn.commands.publish import publish_depth_map, publish_raster, publish_report
 from magnn.commands.reading import load_survey
 from magnn.commands.run import Run
 from magnn.data_gen.scenes import TYPICAL_CONTRAST
 from magnn.devices import choose_device
 from magnn.errors import require
+from magnn.formats.limits import require_room
 from magnn.networks.anysite import AnysiteCommittee, choose_checkpoint
 from magnn.networks.estimate import map_depths
+from magnn.networks.front_end import CELL
 from magnn.networks.residual import compare_with_readings
 from magnn.physics.amplitude import typical_anomaly
 from magnn.settings.bescoby import BescobySettings
 from magnn.survey import DepthMap, Setup, Soil
+from magnn.survey.resampling import resampled_shape
 
 _POOR_FIT = 0.25  # share of the readings explained, under which a map with features in it is suspect
 _NOISY_GROUND = 0.8  # the residual's spread as a share of a typical anomaly: about the worst in training
@@ -31,15 +34,17 @@ def execute(run: Run) -> None:
         survey = load_survey(run)
         setup = resolve_setup(run, survey.grid)
     else:
-        survey, setup = load_example(run)
+        survey, setup = load_demo(run)
     soil = resolve_soil(run)
     committee = _anysite_committee(run, soil)
+    require_room(*resampled_shape(survey.grid, (CELL, CELL)), f"A depth map of {survey.files[0]}", bytes_per_cell=8)
     cleaned = clean_survey(run, survey)
     del survey  # a large one is worth its memory
     if committee is None:
         result = predict_bescoby.estimate(run, cleaned, setup, soil)
     else:
         result = _by_anysite(run, committee, cleaned, setup, soil)
+    run.results |= {"contrast": result.soil.contrast, "contrast_source": "given" if soil.contrast else "estimated"}
     publish_depth_map(run, result)
     _check_fit(run, result, cleaned, setup)
     publish_report(run)
@@ -64,7 +69,6 @@ def _by_anysite(run: Run, committee: AnysiteCommittee, cleaned: Cleaned, setup: 
     with run.progress("networks") as progress:
         result = map_depths(committee, cleaned.grid, setup, soil, device, model.tile, model.processes, progress)
     contrast = result.soil.contrast or 0
-    run.results |= {"contrast": contrast, "contrast_source": "given" if soil.contrast else "estimated"}
     if soil.contrast is None:
         run.assume(
             f"the {soil.target} are {'more' if contrast > 0 else 'less'} magnetic than the soil around them, by about "

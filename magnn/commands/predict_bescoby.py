@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from magnn import __version__
 from magnn.cleaning.pipeline import Cleaned
@@ -19,7 +18,7 @@ from magnn.errors import InputError
 from magnn.networks.bescoby import BescobyCommittee, predict_bescoby
 from magnn.networks.checkpoint import FILE_NAME, Checkpoint, load_checkpoint
 from magnn.networks.residual import compare_with_readings
-from magnn.storage import cache_folder, fingerprint
+from magnn.storage import cache_folder, fingerprint, held
 from magnn.survey import DepthMap, Setup, Soil
 
 SAME_NOISE = 0.1  # share by which a cached committee's noise may differ from the survey's
@@ -44,7 +43,6 @@ def estimate(run: Run, cleaned: Cleaned, setup: Setup, soil: Soil) -> DepthMap:
             "nT. It will take noise for features. Leave out checkpoint= to train one on this survey's own noise."
         )
     contrast = soil.contrast or best_contrast(result, cleaned, setup, trained.contrasts)
-    run.results |= {"contrast": contrast, "contrast_source": "given" if soil.contrast else "estimated"}
     return replace(result, soil=replace(soil, contrast=contrast))
 
 
@@ -76,13 +74,7 @@ def _cached_or_trained(run: Run, site: Site) -> Path:
     parts = (settings.model, settings.data, conditions.soil, conditions.setup.sensor)
     folder = cache_folder("bescoby") / fingerprint([__version__, settings.seed, *map(dataclasses.asdict, parts)])
     folder.mkdir(exist_ok=True)
-    lock = FileLock(folder / "lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        run.say("Waiting for another run that is training a like committee.")
-        lock.acquire()
-    try:
+    with held(folder, lambda: run.say("Waiting for another run that is training a like committee.")):
         path = next((path for path in sorted(folder.glob("[!.]*.safetensors")) if _fits(run, path, conditions)), None)
         run.results["trained_on_the_spot"] = path is None
         if path is None:
@@ -94,8 +86,6 @@ def _cached_or_trained(run: Run, site: Site) -> Path:
         else:
             run.say(f"Using the committee trained earlier for these conditions: {path}")
         return shutil.copyfile(path, run.folder / FILE_NAME)
-    finally:
-        lock.release()
 
 
 def _fits(run: Run, path: Path, survey: SiteConditions) -> bool:

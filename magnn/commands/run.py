@@ -69,6 +69,11 @@ class Run:
             self.warnings.append(text)
             write_line(sys.stderr, f"Warning: {text}")
 
+    def unused(self, reason: str, *keys: str) -> None:
+        """Warn of each of these settings that the user gave, though it has no effect for this `reason`."""
+        for key in filter(self.typed, keys):
+            self.warn(f"{key} has no effect {reason}.")
+
     def table(self, name: str, rows: Sequence[Row]) -> None:
         """Print a table, write it to `name`.csv and record it."""
         self.tables[name] = rows

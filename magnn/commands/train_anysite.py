@@ -41,7 +41,7 @@ def _from_nothing(run: Run, recipe: Recipe) -> AnysiteCommittee:
         run.settings.checkpoint is None and model.trenches is None,
         "checkpoint and model.trenches serve fine-tuning, which needs a survey: magnn train SURVEY ...",
     )
-    run.say(f"Training a new committee for {target}: an hour or more on a CPU. If stopped, the same command resumes.")
+    run.say(f"Training a new committee for {target}, {recipe.steps} steps. If stopped, the same command resumes.")
     with run.progress("training") as progress:
         options = fit_options(run, [target, asdict(model), recipe.seed], progress)
         return train_committee(target, model.members, model.widths, model.solver_steps, model.shared, recipe, options)

@@ -16,7 +16,7 @@ from magnn.networks.unet import UNets
 from magnn.storage import atomic_file
 from magnn.training.calibration import calibrate
 from magnn.training.examples import Example, Examples, Site, Surveys
-from magnn.training.fit import FitOptions, fit
+from magnn.training.fit import FitOptions, alone, fit
 from magnn.training.member import Batches, MemberTraining
 
 _FOUNDER, _MEMBERS, _CALIBRATION = range(3)  # streams of ground, which share no scene
@@ -42,7 +42,8 @@ class _Stages:
 
     def __init__(self, recipe: Recipe, options: FitOptions, total: int) -> None:
         self.recipe, self.options, self.total, self.done = recipe, options, total, 0
-        options.state.mkdir(parents=True, exist_ok=True)
+        self.curves = options.state / "curves"  # kept with the state, so that they too outlive a kill
+        self.curves.mkdir(parents=True, exist_ok=True)
 
     def train(self, name: str, network: UNets, examples: Examples, steps: int, anneal: bool) -> None:
         kept, options = self.options.state / f"{name}.safetensors", self.options
@@ -50,7 +51,8 @@ class _Stages:
             network.load_state_dict(load_file(kept))
         elif steps:
             training = MemberTraining(network, examples, self.recipe.batch, self.recipe.rate, anneal)
-            options = replace(options, state=options.state / name, progress=self._report)
+            curves = options.curves and self.curves / options.curves.name
+            options = replace(options, state=options.state / name, curves=curves, progress=self._report)
             fit(training, DataLoader(Batches(training), batch_size=None), steps, options, clip_gradient=1.0)
             with atomic_file(kept) as scratch:
                 scratch.write_bytes(save({key: value.contiguous() for key, value in network.state_dict().items()}))
@@ -64,6 +66,8 @@ class _Stages:
             Surveys(committee.target, (self.recipe.seed, _CALIBRATION, 0), site),
             choose_device(self.options.device),
         )
+        if self.options.curves:
+            shutil.copytree(self.curves, self.options.curves.parent, dirs_exist_ok=True)
         calibrate(committee, surveys, self.recipe.calibration_surveys, device, self._report)
         shutil.rmtree(self.options.state, ignore_errors=True)
         return committee
@@ -90,15 +94,18 @@ def train_committee(
     require(solver_steps >= 0, f"model.solver_steps={solver_steps} is impossible. Give 0 or more.")
     require(0 <= shared < 1, f"model.shared={shared} is impossible. Give a share from 0 to under 1.")
     common = int(recipe.steps * shared)
-    stages = _Stages(recipe, options, common + members * (recipe.steps - common))
-    torch.manual_seed(recipe.seed)
-    founder = UNets(1, widths)
-    stages.train("founder", founder, Examples(Surveys(target, (recipe.seed, _FOUNDER, 0)), solver_steps), common, False)
-    singles = UNets.join([founder] * members).split()
-    for at, single in enumerate(singles):
-        examples = Examples(Surveys(target, (recipe.seed, _MEMBERS, at)), solver_steps)
-        stages.train(f"member-{at}", single, examples, recipe.steps - common, True)
-    return stages.finish(AnysiteCommittee(target, UNets.join(singles), solver_steps, dict(RANGES)), None)
+    with alone(options):
+        stages = _Stages(recipe, options, common + members * (recipe.steps - common))
+        torch.manual_seed(recipe.seed)
+        founder = UNets(1, widths)
+        stages.train(
+            "founder", founder, Examples(Surveys(target, (recipe.seed, _FOUNDER, 0)), solver_steps), common, False
+        )
+        singles = UNets.join([founder] * members).split()
+        for at, single in enumerate(singles):
+            examples = Examples(Surveys(target, (recipe.seed, _MEMBERS, at)), solver_steps)
+            stages.train(f"member-{at}", single, examples, recipe.steps - common, True)
+        return stages.finish(AnysiteCommittee(target, UNets.join(singles), solver_steps, dict(RANGES)), None)
 
 
 def fine_tune(
@@ -111,8 +118,13 @@ def fine_tune(
 ) -> AnysiteCommittee:
     """Return a copy of the committee trained further on one site's conditions and noise, and on its `trenches`."""
     singles = committee.networks.split()
-    stages = _Stages(recipe, options, len(singles) * recipe.steps)
-    for at, single in enumerate(singles):
-        surveys = Surveys(committee.target, (recipe.seed, _MEMBERS, len(singles) + at), site)
-        stages.train(f"member-{at}", single, Examples(surveys, committee.solver_steps, trenches), recipe.steps, True)
-    return stages.finish(AnysiteCommittee(committee.target, UNets.join(singles), committee.solver_steps, ranges), site)
+    with alone(options):
+        stages = _Stages(recipe, options, len(singles) * recipe.steps)
+        for at, single in enumerate(singles):
+            surveys = Surveys(committee.target, (recipe.seed, _MEMBERS, len(singles) + at), site)
+            stages.train(
+                f"member-{at}", single, Examples(surveys, committee.solver_steps, trenches), recipe.steps, True
+            )
+        return stages.finish(
+            AnysiteCommittee(committee.target, UNets.join(singles), committee.solver_steps, ranges), site
+        )

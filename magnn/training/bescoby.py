@@ -1,13 +1,11 @@
 """Training a Bescoby committee through Lightning."""
 
 import dataclasses
-import time
 from dataclasses import dataclass
 from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint
 from torch import Tensor, distributed
 from torch.utils.data import DataLoader, TensorDataset
 
@@ -54,14 +52,12 @@ class BescobyTraining(lightning.LightningModule):
     Under DDP each process takes a share of the patterns. Misfits and gradients are summed, so all take the same steps.
     """
 
-    def __init__(self, committee: BescobyCommittee, scaled: Tensor, relief: Tensor, save_every: float) -> None:
+    def __init__(self, committee: BescobyCommittee, scaled: Tensor, relief: Tensor) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.committee, self.scaled, self.relief, self.count = committee, scaled, relief, len(relief)
-        self.save_every, self.saved_at = save_every, 0.0
 
     def on_fit_start(self) -> None:
-        self.saved_at = time.monotonic()
         share = slice(self.global_rank, None, self.trainer.world_size)
         self.scaled, self.relief = (
             values[..., share].contiguous().to(self.device) for values in (self.scaled, self.relief)
@@ -87,14 +83,6 @@ class BescobyTraining(lightning.LightningModule):
             networks.drop_dead_units()
         self.log_dict({"misfit": misfit.mean() / self.count, "live_weights": networks.live_weights().float().mean()})
 
-    def on_train_batch_end(self, *_: Any) -> None:
-        # ModelCheckpoint ignores its time interval under manual optimisation, so its file is written from here.
-        trainer, saver = self.trainer, self.trainer.checkpoint_callback
-        due = trainer.strategy.broadcast(time.monotonic() > self.saved_at + self.save_every)
-        if due and isinstance(saver, ModelCheckpoint):
-            trainer.save_checkpoint(saver.format_checkpoint_name({}))
-            self.saved_at = time.monotonic()
-
 
 def train_committee(data: TrainingSet, design: Design, schedule: Schedule, options: FitOptions) -> Checkpoint:
     """Train on a set's training scenes, and fit the probability and the error bars to its held-out ones."""
@@ -103,7 +91,7 @@ def train_committee(data: TrainingSet, design: Design, schedule: Schedule, optio
     committee.scaling.fit(patterns)
     scaled = committee.scaling(patterns)
     ticks = DataLoader(TensorDataset(torch.arange(schedule.iterations)))  # the module holds the one, whole batch
-    fit(BescobyTraining(committee, scaled, relief, options.save_every), ticks, schedule.iterations, options)
+    fit(BescobyTraining(committee, scaled, relief), ticks, schedule.iterations, options)
     committee.cpu().requires_grad_(False)
     committee.networks.drop_dead_units()
     if design.misfit == "squares":

@@ -1,12 +1,12 @@
 """Running Lightning quietly and resumably, in one process or several."""
 
 import contextlib
-import datetime
 import functools
 import logging
 import pickle
 import shutil
 import signal
+import time
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -16,15 +16,15 @@ from typing import Any
 
 import lightning
 import torch
-from filelock import FileLock, Timeout
 from lightning.fabric.plugins.environments.slurm import SLURMEnvironment
 from lightning.fabric.plugins.environments.torchelastic import TorchElasticEnvironment
-from lightning.pytorch.callbacks import Callback, ModelCheckpoint
+from lightning.pytorch.callbacks import Callback
 from torch.utils.data import DataLoader
 
 from magnn.devices import choose_device
 from magnn.errors import require, warn
 from magnn.progress import Progress, silent
+from magnn.storage import held
 from magnn.training.curves import Curves
 from magnn.training.team import Member, work_together
 
@@ -66,6 +66,18 @@ class _Reporter(Callback):
         self.progress(trainer.global_step, trainer.max_steps)
 
 
+class _Saver(Callback):
+    """Lightning's own ModelCheckpoint ignores its time interval under manual optimisation."""
+
+    def __init__(self, path: Path, seconds: float) -> None:
+        self.path, self.seconds, self.saved_at = path, seconds, time.monotonic()
+
+    def on_train_batch_end(self, trainer: lightning.Trainer, *_: Any) -> None:
+        if trainer.strategy.broadcast(time.monotonic() > self.saved_at + self.seconds):
+            trainer.save_checkpoint(self.path)
+            self.saved_at = time.monotonic()
+
+
 def fit(
     module: lightning.LightningModule,
     loader: DataLoader[Any],
@@ -81,10 +93,10 @@ def fit(
     train = functools.partial(_train, module, loader, steps, clip_gradient)
     device = choose_device(options.device)
     _devices(device, options.processes)
-    if options.nodes > 1:  # every process is here already, so a lock would keep all but one out
+    if options.nodes > 1:  # the scheduler has started every process already
         train(options, None)
         return
-    with _held(options.state):
+    with alone(options):
         _discard_if_unusable(options.state / _RESUME, module)
         if options.processes == 1:
             train(options, Member())
@@ -108,10 +120,8 @@ def _train(
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
     device, last, curves = choose_device(options.device), options.state / _RESUME, Curves()
-    interval = datetime.timedelta(seconds=options.save_every)
     with warnings.catch_warnings(), _interruptible():
         warnings.filterwarnings("ignore", module="lightning")
-        saver = ModelCheckpoint(options.state, last.stem, train_time_interval=interval, enable_version_counter=False)
         trainer = lightning.Trainer(
             accelerator=device.type,
             devices=_devices(device, options.processes),
@@ -122,7 +132,8 @@ def _train(
             max_epochs=-1,
             gradient_clip_val=clip_gradient,
             logger=False,
-            callbacks=[saver, curves, _Reporter(options.progress)],
+            callbacks=[curves, _Reporter(options.progress), _Saver(last, options.save_every)],
+            enable_checkpointing=False,
             default_root_dir=options.state,
             enable_progress_bar=False,
             enable_model_summary=False,
@@ -150,18 +161,13 @@ def _devices(device: torch.device, processes: int) -> list[int] | int:
     return list(range(first, first + processes))
 
 
-@contextlib.contextmanager
-def _held(state: Path) -> Iterator[None]:
-    lock = FileLock(state.with_name(state.name + ".lock"))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        warn("Another run is doing this very training, so this one waits for it to end.")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
+def alone(options: FitOptions) -> contextlib.AbstractContextManager[None]:
+    """Keep a second run of the same training waiting. Across machines all processes share the state, so none waits."""
+    if options.nodes > 1:
+        return contextlib.nullcontext()
+    return held(
+        options.state, lambda: warn("Another run is doing this very training, so this one waits for it to end.")
+    )
 
 
 def _discard_if_unusable(path: Path, module: lightning.LightningModule) -> None:

@@ -1,11 +1,12 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from magnn.data_gen.example import example_survey
+from magnn.data_gen.demo import demo_survey
 from magnn.errors import InputError, MagnnWarning
 from magnn.networks.anysite import AnysiteCommittee, choose_checkpoint
 from magnn.networks.bearing import turn_grid, turn_setup, turns_to_north
@@ -16,6 +17,7 @@ from magnn.networks.outputs import Opinion, combine
 from magnn.networks.residual import compare_with_readings
 from magnn.networks.tiling import Judge
 from magnn.networks.unet import UNets
+from magnn.physics.surface import model_surface
 from magnn.survey import Field, Grid, Sensor, Setup, Soil
 from magnn.training.scores import score
 
@@ -30,7 +32,7 @@ def committee():
 
 @pytest.fixture(scope="module")
 def survey():
-    return example_survey(SETUP, SOIL, seed=3, size=40)
+    return demo_survey(SETUP, SOIL, seed=3, size=40)
 
 
 def test_batched_members_are_the_separate_networks():
@@ -74,7 +76,7 @@ def test_mirrored_facts_are_those_of_the_mirrored_survey():
     ],
 )
 def test_shipped_committees_map_modelled_surveys_with_or_without_a_contrast(setup, soil):
-    readings, truth = example_survey(setup, soil, seed=5, size=40)
+    readings, truth = demo_survey(setup, soil, seed=5, size=40)
     given, estimated = predict(readings, setup, soil), predict(readings, setup, replace(soil, contrast=None))
     scores = score(given, truth)
     assert scores["f1"] > 0.8 and scores["rms"] < 0.5 * scores["rms_of_blank_map"] and scores["coverage"] > 0.75
@@ -148,3 +150,12 @@ def test_wrong_cut_off_and_foreign_checkpoints_are_refused_by_name(survey, tmp_p
 
 def test_shipped_checkpoints_are_small():
     assert sum(path.stat().st_size for path in SHIPPED.glob("*.safetensors")) < 20e6
+
+
+def test_a_checkpoint_of_format_version_1_gives_what_it_always_gave():
+    wall = np.full((48, 24), np.nan)
+    wall[6:42, 11:13] = 0.4
+    readings = model_surface(Grid(wall, (0.5, 0.25)), SETUP, SOIL)
+    result = predict(readings, SETUP, SOIL, Path(__file__).parents[1] / "fixtures" / "anysite-v1.safetensors")
+    found = [grid.values[24, 23] for grid in (result.surface, result.depth, result.sigma, result.probability)]
+    assert found == pytest.approx([0.3395, 0.2837, 0.1273, 0.9391], abs=1e-3)

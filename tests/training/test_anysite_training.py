@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+from magnn.networks.checkpoint import load_checkpoint
 from magnn.networks.front_end import Conditions
 from magnn.survey import Field, Grid, Sensor, Setup, Soil
 from magnn.training import examples as stream
@@ -77,3 +78,11 @@ def test_trench_depths_label_their_own_cells_on_a_turned_grid():
     dug = example["weight"] > 0
     assert dug.sum() == 2 and example["depth"][dug].isnan().sum() == 1
     assert example["depth"].flatten()[example["maps"][6].argmax()] == pytest.approx(0.4)
+
+
+def test_two_processes_train_a_committee_that_predict_uses(cli):
+    tiny = ("model.widths=[8,8]", "model.members=1", "model.shared=0", "model.steps=3", "model.batch=1")
+    training = cli("train", "-o", "two", "trainer.processes=2", "model.calibration_surveys=1", *tiny)
+    assert {"checkpoint.safetensors", "curves.csv", "figures/curves.png"} <= set(training.record["files"])
+    assert load_checkpoint(training.folder).tensors["head.weight"].any()
+    assert "depth.tif" in cli("predict", "-o", "map", "checkpoint=two", "report.enabled=false").record["files"]

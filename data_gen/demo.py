@@ -8,7 +8,7 @@ from magnn.physics.amplitude import typical_anomaly
 from magnn.survey import Grid, Setup, Soil
 
 
-def example_survey(
+def demo_survey(
     setup: Setup, soil: Soil, seed: int = 0, size: float = 48.0, spacing: tuple[float, float] = (0.5, 0.25)
 ) -> tuple[Grid, Grid]:
     """Return noisy readings in nT over a square of `size` metres, and the true depths on cells of 0.25 m."""

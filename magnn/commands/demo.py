@@ -5,13 +5,13 @@ import numpy as np
 from magnn.commands.conditions import resolve_setup
 from magnn.commands.publish import publish_raster
 from magnn.commands.run import Run
-from magnn.data_gen.example import example_survey
+from magnn.data_gen.demo import demo_survey
 from magnn.data_gen.scenes import TYPICAL_CONTRAST
 from magnn.formats.survey import Survey, read_survey
 from magnn.survey import Setup, Soil
 
 
-def load_example(run: Run) -> tuple[Survey, Setup]:
+def load_demo(run: Run) -> tuple[Survey, Setup]:
     """Model a survey by the run's settings, or where they are silent, with a fluxgate on Salisbury Plain."""
     settings = run.settings
     sensor, site, soil = settings.sensor, settings.site, settings.soil
@@ -21,9 +21,7 @@ def load_example(run: Run) -> tuple[Survey, Setup]:
     soil.contrast = soil.contrast or TYPICAL_CONTRAST[Soil(settings.target).target]
     run.assume("no survey was named, so this one is modelled. survey.csv holds its readings, and truth.tif its depths.")
     setup = resolve_setup(run)
-    readings, truth = example_survey(
-        setup, Soil(settings.target, soil.contrast, soil.floor, soil.topsoil), settings.seed
-    )
+    readings, truth = demo_survey(setup, Soil(settings.target, soil.contrast, soil.floor, soil.topsoil), settings.seed)
     x, y = readings.centres()
     table = np.column_stack([part.T.ravel() for part in (x, y, readings.values)])
     np.savetxt(run.folder / "survey.csv", table, "%.2f", ",", header="x,y,nT", comments="")
