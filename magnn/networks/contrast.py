@@ -23,7 +23,7 @@ from magnn.survey.tiles import split_into_tiles
 DOUBT = 0.4  # the standard deviation left in the logarithm of an estimated contrast
 _ROUNDS = (0.85, 0.55, DOUBT)
 _PROBE, _PROBES = 128, 5  # the side in cells, and the number, of the squares that stand for a large survey
-_PREFERENCE = 1.3  # how much better the unusual sign must fit
+_PREFERENCE = 1.3  # how much better a rival must fit than the usual sign, from the usual start
 
 
 def estimate_contrast(
@@ -32,7 +32,8 @@ def estimate_contrast(
     """Return the conditions with an SI contrast that suits the readings, and with the doubt that remains."""
     probes = _probes(grid)
     readings = np.concatenate([probe[0][probe[1] > 0] - np.median(probe[0]) for probe in probes])
-    peak, unit = float(np.percentile(abs(readings), 98)), typical_anomaly(conditions.setup, conditions.soil)
+    peak, summit = map(float, np.percentile(abs(readings), [98, 99.8]))
+    unit = typical_anomaly(conditions.setup, conditions.soil)
     # Below this the target would be lost in the noise, and the networks would be asked to read tea leaves.
     least = max(conditions.noise / 0.5 / unit, 1e-5)
     usual = math.copysign(1, TYPICAL_CONTRAST[committee.target])
@@ -42,22 +43,23 @@ def estimate_contrast(
             conditions, soil=replace(conditions.soil, contrast=sign * min(max(size, least), 0.5)), doubt=doubt
         )
 
-    def settle(sign: float) -> tuple[float, Conditions]:
-        size = peak / unit
+    def settle(sign: float, anomaly: float) -> tuple[float, Conditions]:
+        size = anomaly / unit
         for doubt in _ROUNDS:
             judge = Judge(committee, trial(size, sign, doubt), device)
             with torch.inference_mode():
                 opinions = [torch.stack(judge.opinion(torch.from_numpy(probe))).cpu() for probe in probes]
-            weights = [o[0].sigmoid() ** 2 * torch.from_numpy(p[1]) for o, p in zip(opinions, probes, strict=True)]
+            weights = [o[0].sigmoid() ** 4 * torch.from_numpy(p[1]) for o, p in zip(opinions, probes, strict=True)]
             shift = sum(float((w * o[3]).sum()) for w, o in zip(weights, opinions, strict=True))
             size = max(size, least) * math.exp(shift / (sum(float(w.sum()) for w in weights) + 5))
         return _agreement(probes, opinions, judge.conditions, peak), trial(size, sign, DOUBT)
 
-    fit, found = settle(usual)
-    if fit * _PREFERENCE < 1:  # or else the other sign could not win
-        other_fit, other = settle(-usual)
-        if other_fit > fit * _PREFERENCE + 0.05:
-            return other
+    fit, found = settle(usual, peak)
+    # A few strong pits hardly raise `peak`, and under too weak a contrast they would pass for hearths.
+    for sign, anomaly in [(usual, summit)] * (summit > 2.5 * peak) + [(-usual, peak)]:
+        needed = fit * _PREFERENCE + 0.05
+        if needed < 1 and (rival := settle(sign, anomaly))[0] > needed:
+            fit, found = rival
     return found
 
 

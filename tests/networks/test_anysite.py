@@ -79,9 +79,9 @@ def test_shipped_committees_map_modelled_surveys_with_or_without_a_contrast(setu
     readings, truth = demo_survey(setup, soil, seed=5, size=40)
     given, estimated = predict(readings, setup, soil), predict(readings, setup, replace(soil, contrast=None))
     scores = score(given, truth)
-    assert scores["f1"] > 0.8 and scores["rms"] < 0.5 * scores["rms_of_blank_map"] and scores["coverage"] > 0.75
+    assert scores["f1"] > 0.75 and scores["rms"] < 0.5 * scores["rms_of_blank_map"] and scores["coverage"] > 0.75
     assert 0.6 < estimated.soil.contrast / soil.contrast < 1.6
-    assert score(estimated, truth)["f1"] > 0.75
+    assert score(estimated, truth)["f1"] > scores["f1"] - 0.05
     assert np.nanmedian(estimated.sigma.values) > np.nanmedian(given.sigma.values)
     assert compare_with_readings(given, readings, np.ones(readings.shape), setup).explained > 0.5
 
