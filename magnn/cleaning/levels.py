@@ -12,6 +12,7 @@ from magnn.survey import Array
 
 _SIGNIFICANT = 5.0  # standard errors, for the plainest of a mosaic's many edges
 _LEAST_PAIRS = 6
+_MANY_EDGES = 20
 
 
 def match_levels(survey: Traverses, forced: bool) -> Step:
@@ -30,8 +31,13 @@ def match_levels(survey: Traverses, forced: bool) -> Step:
     before, after, step, error = edges.T
     error = np.maximum(error, survey.noise / 20)
     plain = (abs(step) > _SIGNIFICANT * error) & (abs(step) > max(survey.noise / 2, survey.signal() / 5))
-    if not (forced or plain.any()):
+    scores = abs(step) / error
+    # A square that is off shows at several edges. Among many sound edges, one modest step is a feature or chance.
+    few = not forced and len(edges) >= _MANY_EDGES and np.median(scores) < 1
+    if not (forced or plain.any()) or (few and plain.sum() == 1 and scores[plain][0] < 2 * _SIGNIFICANT):
         return Step("level", False, "The squares meet without steps.")
+    if few:  # or the errors of the sound edges would add up to broad patches
+        step = np.where(scores > _SIGNIFICANT / 2, step, 0)
     offsets = _solve(before.astype(int), after.astype(int), step, error, number.size).reshape(number.shape)
     for row, lines in enumerate(rows):
         for column, samples in enumerate(columns):

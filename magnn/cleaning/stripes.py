@@ -24,7 +24,7 @@ def destripe(survey: Traverses, forced: bool) -> Step:
     if not bands:
         return Step("destripe", False, "The survey is too small to show stripes.")
     votes = [stripe_votes(proud_of_neighbours(pieces), least) for _, _, pieces in bands]
-    everywhere = forced or stripe_evidence(np.concatenate(votes)) > 1
+    everywhere = forced or _striped_throughout(np.concatenate(votes))
     removed = []
     for (band, walked, pieces), vote in zip(bands, votes, strict=True):
         if everywhere or _striped_in_part(vote, survey.lines(_SECTION, 20)):
@@ -50,6 +50,12 @@ def striping(survey: Traverses) -> float:
         sections = even_spans(proud.shape[1], max(round(proud.shape[1] / _SECTION), 1))
         votes += [stripe_votes(proud[:, part], least) for part in sections]
     return stripe_evidence(np.concatenate(votes))
+
+
+def _striped_throughout(votes: Array) -> bool:
+    """One building may line up with a third of a few traverses, but features hardly do with many hundreds."""
+    count = np.count_nonzero(np.isfinite(votes))
+    return stripe_evidence(votes) > 1 or bool(np.nansum(votes) > 0.15 * count + 3.5 * math.sqrt(count))
 
 
 def _striped_in_part(votes: Array, lines: int) -> bool:

@@ -1,5 +1,6 @@
 """The entry point: turns trouble into a few plain lines and an exit status."""
 
+import gc
 import signal
 import sys
 import threading
@@ -15,6 +16,8 @@ def main(words: Sequence[str] | None = None) -> int:
     if words is None and threading.current_thread() is threading.main_thread():
         # Leave through the `finally` blocks, which remove unfinished results.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+        # A full collection walks every object of torch and SciPy, and finds next to nothing.
+        gc.set_threshold(*gc.get_threshold()[:2], 1000)
     try:
         return _dispatch(list(sys.argv[1:] if words is None else words))
     except BrokenPipeError:

@@ -58,12 +58,13 @@ def read_grad601(path: Path, options: ReadOptions) -> Part:
     values = values[::-1] if options.flip else values
     limit, separation = (next(iter(_numbers(header, key)), None) for key in ("data range", "sensor spacing"))
     method, direction = header.get("method of collection", "").lower(), bearing(header.get("starting direction", ""))
-    grid = Grid(values.T, (dx, dy), origin) if along == "y" else Grid(values, (dy, dx), origin[::-1])
+    first = origin or (dx / 2, dy / 2)
+    grid = Grid(values.T, (dx, dy), first) if along == "y" else Grid(values, (dy, dx), first[::-1])
     return Part(
         "grad601",
         tuple(dict.fromkeys((data, source))),
         grid,
-        placed=origin[0] > dx or origin[1] > dy or min(origin) < 0,
+        placed=origin is not None,
         units="nT",
         traverse=along,
         zigzag=True if "zig" in method else False if "parallel" in method else None,
@@ -83,14 +84,14 @@ def _numbers(header: dict[str, str], key: str) -> list[float]:
 
 def _traverses(
     table: Table, stated: list[tuple[int, int]], spacing: tuple[float, float]
-) -> tuple[Array, tuple[float, float], Axis]:
-    """The readings with a row a traverse; the first one's place, across and along; and the axis walked along."""
+) -> tuple[Array, tuple[float, float] | None, Axis]:
+    """The readings with a row a traverse; the first one's place, across and along, if given; and the axis walked."""
     cells = matrix_cells(table)[:, table.numeric[0] :]
     if cells.shape[1] == 3:
         return _from_xyz(table, cells, stated, spacing)
     for shape in stated:
         if cells.shape in (shape, (math.prod(shape), 1)):
-            return cells.reshape(shape), (spacing[0] / 2, spacing[1] / 2), "y"
+            return cells.reshape(shape), None, "y"
     raise InputError(
         f"{table.path} has {cells.shape[0]} rows of {cells.shape[1]} readings, but its header states {stated[0][0]} "
         f"traverses of {stated[0][1]}. It is cut off, or the header is another square's: export both again."

@@ -88,12 +88,15 @@ def _join(parts: Sequence[Part], grids: list[Grid], source: str) -> tuple[Gridde
         window = slice(int(start[1]), int(stop[1])), slice(int(start[0]), int(stop[0]))
         values, target = grid.values, frame.window(*window)
         if not _coincide(grid, target):
-            values = grid.sample(*(target.transform @ tuple(np.indices(target.shape)[::-1])))
+            values = grid.sample(*target.centres())
             resampled += 1
         known = np.isfinite(values)
         if (taken := count[window][known] > 0).any():
             earlier = max(range(number), key=lambda at: _shared_cells(windows[at], window))
-            _require_new_ground(parts, number, np.where(taken, earlier, -1), 0.9)
+            owners = np.where(taken, earlier, -1)
+            if windows[earlier] == window:  # a half-walked square hides under a whole one, whichever comes first
+                owners = min(owners, np.where(known[count[window] > 0], earlier, -1), key=len)
+            _require_new_ground(parts, number, owners, 0.9)
         total[window] += np.where(known, values, 0)
         count[window] += known
         windows.append(window)

@@ -40,6 +40,7 @@ _DATA_BESIDE = {
 }
 _TEXT_GRID = re.compile(r"(ncols|nrows)\s+\d|DSAA\b|north:\s", re.I)
 _OTHER_TEXT = re.compile(r"^(#(GRID|POINTS|ROWS)\b|<VRTDataset|DatasetHeader|@.*GRID)", re.M)
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!")
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"DSBB", b"DSRB", b"CDF", b"\x89HDF")
 
 
@@ -109,6 +110,8 @@ def _opened(path: Path, options: ReadOptions) -> Iterator[DatasetReader]:
                 ) from error
             if text or first_bytes(path).startswith(_SIGNATURES) or path.suffix.lower() in (".sdat", ".tif", ".tiff"):
                 raise
+            if first_bytes(path).startswith(_ARCHIVES):
+                raise NotASurvey(f"{path} is a compressed archive. Unpack it, and name what it holds.") from error
             raise NotASurvey(
                 f"{path} is a binary file of no kind that magnn reads, or is damaged. From the program that made "
                 "it, export x, y and the reading as CSV or .xlsx, or a GeoTIFF."

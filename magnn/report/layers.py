@@ -46,7 +46,8 @@ KINDS = {
         "Uncertainty of depth",
         "m",
         DOUBT,
-        "One standard deviation (sigma). The true depth should lie within this distance about two times in three.",
+        "One standard deviation (sigma), where a feature is marked. "
+        "The true depth should lie within this distance about two times in three.",
     ),
     "probability": Kind("Chance of a feature", "", CHANCE, "From 0, surely nothing, to 1, surely a feature."),
     "modelled": Kind("Modelled readings", "nT", GREY, "What the instrument would read if the result were exact."),

@@ -68,7 +68,7 @@ class Sheet:
         """Write a PNG, making its folder if need be."""
         path.parent.mkdir(exist_ok=True)
         self.image.putpalette(self.palette.tobytes())
-        self.image.save(path, dpi=(DPI, DPI), compress_level=2)
+        self.image.save(path, dpi=(DPI, DPI), compress_level=1)
 
 
 def round_down(most: float) -> float:

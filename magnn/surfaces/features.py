@@ -36,7 +36,7 @@ def find_features(result: DepthMap) -> list[Feature]:
     else:
         places = tuple(shapely.get_coordinates(shapely.point_on_surface(whole)).T)
     transform, (dx, dy) = result.depth.transform, result.depth.spacing
-    whole = shapely.transform(shapely.simplify(whole, _TOLERANCE), lambda xy: np.column_stack(transform @ tuple(xy.T)))
+    whole = shapely.transform(_straighten(whole), lambda xy: np.column_stack(transform @ tuple(xy.T)))
     cells, depth, relief, sigma, probability = (np.add.reduceat(pieces[name], starts) for name in _SUMS)
     measures = np.column_stack(
         [
@@ -53,6 +53,16 @@ def find_features(result: DepthMap) -> list[Feature]:
     order = np.argsort(-cells, kind="stable")
     rows: list[Any] = [[*measures[at].tolist(), whole[at]] for at in order]
     return [Feature(number, result.soil.target, *row) for number, row in enumerate(rows, 1)]
+
+
+def _straighten(outlines: Array) -> Array:
+    """Guarding the topology takes ten times as long, so it is kept for the outlines that come to harm without."""
+    straight: Array = shapely.simplify(outlines, _TOLERANCE, preserve_topology=False)
+    harmed = (shapely.get_type_id(straight) != shapely.GeometryType.POLYGON) | ~shapely.is_valid(straight)
+    harmed |= shapely.is_empty(straight)
+    harmed |= shapely.get_num_interior_rings(straight) != shapely.get_num_interior_rings(outlines)
+    straight[harmed] = shapely.simplify(outlines[harmed], _TOLERANCE)
+    return straight
 
 
 def _find_pieces(result: DepthMap) -> tuple[Array, Array, Array]:

@@ -107,3 +107,9 @@ def test_the_squares_of_the_geoplot_survey_are_found_unaided_and_its_lines_stay(
     cleaned = clean(read_survey(shared / "field/geoplot/28m9.CMP").grid)
     assert {step.step: step.size for step in cleaned.steps}["squares"] == 12 * 5
     assert not {"align", "destagger"} & {step.step for step in cleaned.steps if step.applied}
+
+
+def test_the_geoplot_survey_loses_its_faint_stripes_and_its_level_squares_stay_level(cli, shared):
+    outcome = cli("clean", shared / "field/geoplot", "-o", "out", "report.enabled=false")
+    assert "destripe" in applied(outcome.record) and "level" not in applied(outcome.record)
+    assert "The lines run along x." in outcome.out

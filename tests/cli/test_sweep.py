@@ -1,8 +1,6 @@
 import csv
 import importlib.util
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -70,12 +68,11 @@ def test_solvers_and_priors_are_gathered_and_a_failure_is_a_row(cli, write_surve
     ],
     ids=["joblib", "submitit"],
 )
-def test_a_batch_of_surveys_runs_under_each_launcher(write_survey, tmp_path, launcher):
+def test_a_batch_of_surveys_runs_under_each_launcher(cli, write_survey, tmp_path, launcher):
     pytest.importorskip("hydra_plugins.hydra_" + ("joblib" if "joblib" in launcher[0] else "submitit") + "_launcher")
     names = write_survey("Gräben, St Mary's (1).csv", noise=0.2), write_survey("=loud.csv", noise=2.0)
-    command = [sys.executable, "-m", "magnn", "clean", "--each", *names, *launcher, *QUICK]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    outcome = cli("clean", "--each", *names, *launcher, *QUICK)
+    assert outcome.status == 0, outcome.err
     rows = table(tmp_path / "each-clean")
     assert [row["survey"] for row in rows] == [names[0], "'=loud.csv"]
     assert [float(row["noise"]) for row in rows] == pytest.approx([0.2, 2.0], rel=0.3)

@@ -1,5 +1,6 @@
 """Each instrument's files, written here from the format's description: whole, cut off and garbled."""
 
+import shutil
 import tracemalloc
 
 import numpy as np
@@ -243,6 +244,25 @@ def test_squares_begun_in_different_directions_are_turned_alike(tmp_path):
     assert grid.bounds == pytest.approx((0, 0, 20, 10))
     x = np.array([2.5, 7.0, 12.0, 18.5])
     np.testing.assert_allclose(grid.sample(x, 0 * x + 5), x, atol=0.01)
+
+
+def test_xyz_squares_are_joined_by_their_coordinates_unless_each_begins_at_zero(tmp_path):
+    def write(name, east, values):
+        rows = np.column_stack([ACROSS.ravel() + east, ALONG.ravel(), values.ravel()])
+        np.savetxt(tmp_path / name, rows, "%g", header=HEADER.format("N"), comments="")
+
+    write("a.xyz", 0, WALKED)
+    write("b.xyz", 10, -WALKED)
+    np.testing.assert_allclose(read_survey(tmp_path).grid.values, np.hstack([WALKED.T, -WALKED.T]), atol=1e-4)
+    write("a.xyz", 0, WALKED * (ACROSS < 4))
+    write("b.xyz", 0, -WALKED)
+    with pytest.raises(InputError, match=r"same ground.*survey\.layout"):
+        read_survey(tmp_path)
+
+
+def test_an_archive_must_be_unpacked(tmp_path):
+    with pytest.raises(InputError, match="Unpack"):
+        read_survey(shutil.make_archive(tmp_path / "squares", "zip", tmp_path, table(tmp_path).name))
 
 
 def test_a_header_that_claims_too_much_allocates_nothing(tmp_path):

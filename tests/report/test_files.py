@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -27,12 +28,14 @@ def rows_of(folder):
         return package.execute("SELECT id, depth, sigma, area, volume, confidence FROM features").fetchall()
 
 
-def test_the_geopackage_holds_the_walls_in_the_surveys_crs(site, published):
+def test_the_geopackage_holds_the_walls_in_the_surveys_crs(site, published, capsys):
     run = published(*site(origin=(412000, 142000), crs="EPSG:27700"))
     assert rows_of(run.folder) == [(1, 0.4, 0.1, 25.0, 20.0, 0.9), (2, 0.8, 0.1, 4.0, 1.6, 0.9)]
     info = pyogrio.read_info(run.folder / "features.gpkg")
     assert (info["crs"], info["geometry_type"]) == ("EPSG:27700", "Polygon")
     assert info["total_bounds"] == pytest.approx((412004.875, 142003.875, 412024.875, 142015.625), abs=1e-6)
+    assert pd.read_csv(run.folder / "features.csv").y[0] == pytest.approx(142015, abs=0.3)
+    assert re.search(r"\| 4120\d\d\.\d\d \| 14201\d\.\d\d \|", capsys.readouterr().out)
     assert run.results == {"features": 2, "feature_area": 29.0, "feature_volume": 21.6}
     section = pd.read_csv(run.folder / "sections.csv").query("section == 1")
     assert section.x.nunique() == 1 and section.depth.min() == 0.4 and section.surface.iloc[0] == 1.2
