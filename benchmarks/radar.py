@@ -113,7 +113,7 @@ def speed() -> list[dict[str, Any]]:
     cube = np.tile(echoes(model_tell(20, TRACES, SAMPLES)), (LINES // 20, 1, 1))
     lines, usable = torch.from_numpy(cube), torch.ones(TRACES, SAMPLES, dtype=torch.bool)
     sample, some = lines[:DESIGN_LINES].flatten(0, 1), cube[:LOOPED_LINES].astype(float)
-    method, designs = RadarMethod("wiggins", TAPS, DAMPING, iterations=ITERATIONS), []
+    method, designs = RadarMethod("wiggins", taps=TAPS, damping=DAMPING, iterations=ITERATIONS), []
     ours_shared = seconds(lambda: designs.append(design_survey(method, sample, usable.repeat(DESIGN_LINES, 1))))
     start = designs[0].shared.weights.double().numpy()
     loop_shared = seconds(lambda: looped_filter(some.reshape(-1, SAMPLES), start)) * DESIGN_LINES / LOOPED_LINES

@@ -30,6 +30,7 @@ def execute(run: Run) -> None:
     """Read, prepare and deconvolve the lines, and write the cube in its three forms."""
     settings, path = run.settings, run.folder / "reflectivity.h5"
     method, thickness = _method(settings.solver), settings.radar.slice_thickness
+    _warn_of_unused(run)
     with run.timed("reading"):
         lines = open_lines(run.paths, settings)
     layout, velocity = _layout(run, lines), _velocity(run, lines)
@@ -39,8 +40,8 @@ def execute(run: Run) -> None:
         result = make_cube(
             lines,
             path,
-            layout,
-            method,
+            layout=layout,
+            method=method,
             velocity=velocity,
             clean=settings.clean,
             time_zero=settings.radar.time_zero,
@@ -68,10 +69,23 @@ def _report(run: Run, result: CubeResult, thickness: float) -> None:
     publish_report(run, "radar.html", context)
 
 
+def _warn_of_unused(run: Run) -> None:
+    settings = run.settings
+    if settings.solver.name != "gray":
+        run.unused("without solver=gray", "solver.exponent")
+    if settings.solver.name == "cabrelli":
+        run.unused("with solver=cabrelli", "solver.iterations")
+    if settings.radar.sample_type is None:
+        run.unused("without radar.sample_type", "radar.byte_order", "radar.file_header", "radar.trace_header")
+    if settings.survey.crs is None:
+        run.unused("on radar lines without survey.crs", "survey.azimuth")
+
+
 def _method(given: RadarSolverSettings) -> RadarMethod:
     taps, iterations = _unless_auto("taps", given.taps), _unless_auto("iterations", given.iterations)
+    damping = _unless_auto("damping", given.damping)
     return RadarMethod(
-        given.name, taps, _unless_auto("damping", given.damping), given.scope, iterations, given.exponent
+        given.name, taps=taps, damping=damping, scope=given.scope, iterations=iterations, exponent=given.exponent
     )
 
 
@@ -85,7 +99,7 @@ def _unless_auto(key: str, value: _Number | str) -> _Number | None:
 def _layout(run: Run, lines: Sequence[RadarLine]) -> RadarLayout:
     survey, radar = run.settings.survey, run.settings.radar
     spacing = RadarLayout.line_spacing if survey.line_spacing is None else survey.line_spacing
-    layout = RadarLayout(spacing, radar.direction, bool(radar.zigzag), tuple(radar.origin))
+    layout = RadarLayout(spacing, direction=radar.direction, zigzag=bool(radar.zigzag), origin=tuple(radar.origin))
     if survey.crs is not None:
         layout = replace(layout, crs=survey.crs, rotation=_rotation(run, survey.crs))
     if len(lines) > 1 and survey.line_spacing is None:
@@ -145,14 +159,15 @@ def _record(run: Run, method: RadarMethod, result: CubeResult, thickness: float)
     iterations = getattr(solver, "iterations", 0)
     if result.design.stopped_early:
         run.assume(f"{iterations} iterations are enough, as more would sharpen noise (solver.iterations).")
-    summary = [
+    run.conclude(
         f"The cube holds {axes.lines} × {axes.traces} traces of {axes.samples} samples, "
-        f"down to {axes.depth[-1]:.3g} m, in {slices} slices {thickness:g} m thick.",
-        f"Deconvolution ({method.solver}, one filter a {method.scope}) took the {solver.norm_name} from "
-        f"{result.norm_before:.3g} to {result.norm_after:.3g}. Higher is sharper.",
-    ]
+        f"down to {axes.depth[-1]:.3g} m, in {slices} slice{'s' * (slices > 1)} {thickness:g} m thick."
+    )
+    run.conclude(
+        f"Deconvolution ({method.solver}, one filter for each {method.scope}) took the {solver.norm_name} from "
+        f"{result.norm_before:.3g} to {result.norm_after:.3g}. Higher is sharper."
+    )
     run.results.update(
-        summary=summary,
         lines=[placed.line.name for placed in result.lines],
         shape=[axes.lines, axes.traces, axes.samples],
         steps=result.preparation.steps,
@@ -167,5 +182,3 @@ def _record(run: Run, method: RadarMethod, result: CubeResult, thickness: float)
         norm_before=result.norm_before,
         norm_after=result.norm_after,
     )
-    for sentence in summary:
-        run.say(sentence)

@@ -26,6 +26,8 @@ def execute(run: Run) -> None:
     """Vary each parameter in turn for all three solvers, and write the tell as lines that `magnn radar` reads."""
     study = run.settings.study
     _check(study)
+    if run.paths:
+        run.warn("experiment=radar_parameters models its own tell, so the files that were named are not used.")
     tell = model_tell(seed=run.settings.seed)
     cases = [(key, {**study["usual"], key: value}) for key in _VARIED for value in _values(study[key])]
     rows = []
@@ -40,13 +42,14 @@ def execute(run: Run) -> None:
     for number, line in enumerate(field_record(tell, study["frequency"], study["pulse"], seed=run.settings.seed)):
         path = run.folder / "lines" / f"LINE{number:02}.DT1"
         write_pulseekko(path, line, tell.interval, tell.trace_spacing, "Modelled tell")
-    run.results["summary"] = [
+    run.conclude(
         "Each figure is the correlation with a modelled tell's true reflectivity, at the best common delay. "
-        "A negative one has the wrong sign.",
+        "A negative one has the wrong sign."
+    )
+    run.conclude(
         f"The folder “lines” holds the tell as a recorder would. Its lines are {tell.line_spacing:g} m apart, and "
-        f"its velocity is {tell.velocity:g} m/ns.",
-    ]
-    run.say("\n".join(run.results["summary"]))
+        f"its velocity is {tell.velocity:g} m/ns."
+    )
     publish_report(run)
 
 

@@ -1,7 +1,6 @@
 """Finding radar lines among files and folders, and opening each by its format."""
 
 import itertools
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 
 from magnn.errors import InputError, require, warn
 from magnn.formats.radar_gssi import read_gssi
-from magnn.formats.radar_line import RadarLine
+from magnn.formats.radar_line import RadarLine, check_channel, plausible_spacing
 from magnn.formats.radar_mala import read_mala
 from magnn.formats.radar_pulseekko import read_pulseekko
 from magnn.formats.radar_raw import RawLayout, read_raw
@@ -55,13 +54,17 @@ def read_radar(
     of that many traces. With `raw`, every file is read by that layout, whatever its name.
     """
     require(channel >= 0, f"radar.channel={channel} is negative. The first channel is 0.")
-    for key, value in (("interval", interval), ("trace_spacing", trace_spacing), ("traces", traces)):
-        require(value is None or 0 < value < math.inf, f"radar.{key}={value} must be a number above 0.")
+    require(interval is None or 1e-4 <= interval <= 1e3, f"radar.interval={interval} must be 0.0001 to 1000 ns.")
+    require(
+        trace_spacing is None or trace_spacing == plausible_spacing(trace_spacing),
+        f"radar.trace_spacing={trace_spacing} must be 0.0001 to 100 m.",
+    )
+    require(traces is None or traces > 0, f"radar.traces={traces} must be a number above 0.")
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
     lines = []
     for path in _data_files(given, raw is not None):
         line, firsts = _open(path, channel, interval, raw)
-        require(channel < line.channels, f"radar.channel={channel}, but {path} has only channel 0. Leave it out.")
+        check_channel(path, channel, line.channels)
         line = replace(line, interval=interval or line.interval, trace_spacing=trace_spacing or line.trace_spacing)
         if traces:
             firsts = list(range(0, line.traces, traces))

@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 
 from magnn.errors import require
-from magnn.formats.radar_line import RadarLine, Records, check_timing, plausible_spacing
+from magnn.formats.radar_line import RadarLine, Records, check_channel, check_timing, plausible_spacing
 
 _BLOCK = 1024  # bytes of header for each channel
 _FIELDS = struct.Struct("<2x3H6xf8xf22xHf")  # data code, samples, bits, traces a metre, range, channels, permittivity
@@ -22,7 +22,7 @@ def read_gssi(path: Path, channel: int = 0) -> RadarLine:
     require(bits in _SAMPLES, f"{path} gives {bits} bits a sample in its header, not 8, 16 or 32. {remedy}")
     require(channels <= 16, f"{path} gives {channels} channels in its header. {remedy}")
     require(code > 0, f"{path} gives a header size of 0. {remedy}")
-    require(channel < channels, f"radar.channel={channel}, but {path} has channels 0 to {channels - 1}. Choose one.")
+    check_channel(path, channel, channels)
     if channel and len(head) >= _BLOCK * (channel + 1):
         # Each antenna has a header of its own, often with another range.
         _, own_samples, _, _, own_window, _, _ = _FIELDS.unpack_from(head, _BLOCK * channel)

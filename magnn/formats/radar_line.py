@@ -13,6 +13,7 @@ from magnn.survey.grid import Array
 
 FOOT = 0.3048  # m
 FEWEST_SAMPLES = 16
+_LARGEST = 1e15  # far beyond any recorder, and small enough to square in float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,14 @@ class RadarLine:
         with np.errstate(over="ignore", invalid="ignore"):
             values = self.stored(traces).astype(np.float32) - np.float32(self.zero_level)
         broken = ~np.isfinite(values)
+        values[broken] = 0
+        require(
+            abs(values).max(initial=0) <= _LARGEST,
+            f"{self.files[0]} holds samples over {_LARGEST:g}, which no radar records. It is damaged or, if it is raw "
+            "binary, radar.sample_type, radar.byte_order or a header's size is wrong.",
+        )
         if broken.any():
             warn(f"{self.files[0]} holds samples that are not finite numbers. They were read as 0.")
-            values[broken] = 0
         return values
 
 
@@ -80,7 +86,8 @@ class Records:
         require(
             traces > 0,
             f"{self.path} holds no whole trace: it has {length} bytes, and its header and first trace would take "
-            f"{self.offset + self.size}. Copy it from the instrument again, or check the number of samples.",
+            f"{self.offset + self.size}. Copy it from the instrument again, or check the number of samples. "
+            "If the line was abandoned, leave it out.",
         )
         if rest:
             warn(f"{self.path} ends {rest} bytes into a trace, so it may be cut off. Its {traces} whole ones are kept.")
@@ -98,6 +105,12 @@ class Records:
         record = np.dtype([("header", "u1", (self.trace_header,)), ("values", self.sample_type, (self.samples,))])
         traces = (self.path.stat().st_size - self.offset) // self.size
         return np.memmap(self.path, record, "r", self.offset, (traces, self.channels))[:, self.channel]
+
+
+def check_channel(path: Path, channel: int, channels: int) -> None:
+    """Refuse a channel that the file does not hold."""
+    held = f"channels 0 to {channels - 1}. Choose one" if channels > 1 else "only channel 0. Leave it out"
+    require(channel < channels, f"radar.channel={channel}, but {path} has {held}.")
 
 
 def check_timing(path: Path, samples: float, window: float) -> None:

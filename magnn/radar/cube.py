@@ -49,13 +49,13 @@ class CubeResult:
 def make_cube(
     lines: Sequence[RadarLine],
     path: Path | str,
+    *,
     layout: RadarLayout | None = None,
     method: RadarMethod | None = None,
-    *,
     velocity: float = 0.1,
     clean: str | Sequence[str] = "auto",
     time_zero: float | None = None,
-    device: str = "auto",
+    device: str | torch.device = "auto",
     progress: Progress = silent,
 ) -> CubeResult:
     """Prepare and deconvolve parallel lines, and write them to `path`, which `open_cube` and xarray read.
@@ -109,7 +109,7 @@ def _fill(
 ) -> tuple[float, float]:
     """Work through the lines, and return the mean norm of a trace before and after."""
     device = design.shared.weights.device
-    norms, clipped, inverted = np.zeros(3), 0.0, []
+    norms, clipped, inverted, dead = np.zeros(3), 0.0, [], []
     writer.put((), gain=1 if prepare.gain is None else prepare.gain)
     for number, placed in enumerate(grid.lines):
         raw = placed.read(grid.samples)
@@ -124,7 +124,11 @@ def _fill(
         clipped += prepared.clipped / len(grid.lines)
         if prepared.polarity < 0:
             inverted.append(placed.line.name)
+        if not prepared.live.any():
+            dead.append(placed.line.name)
         progress(number + 1, len(grid.lines))
+    if dead:
+        warn(f"Every trace is flat in {', '.join(dead)}, which leaves a gap in the slices. Check the recording.")
     if clipped > 1e-3:
         warn(f"{clipped:.1%} of the samples are clipped. They did not shape the filter, but may ring in the result.")
     if inverted:

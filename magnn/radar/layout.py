@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class RadarLayout:
     """
 
     line_spacing: float = 0.5
+    _: KW_ONLY
     direction: str = "x"
     zigzag: bool = False
     origin: tuple[float, ...] = (0.0, 0.0)

@@ -1,6 +1,6 @@
 """The user's choice of deconvolution, with what is left open taken from the data."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 import torch
@@ -24,6 +24,7 @@ class RadarMethod:
     """A `solver`, and the `scope` of each filter. The data set `taps`, `damping` and `iterations` if these are None."""
 
     solver: str = "wiggins"
+    _: KW_ONLY
     taps: int | None = None
     damping: float | None = None
     scope: str = "survey"
@@ -40,7 +41,7 @@ class RadarMethod:
             return Cabrelli(taps, damping)
         if self.solver == "wiggins":
             return Wiggins(taps, damping, iterations)
-        return Gray(taps, damping, iterations, self.exponent)
+        return Gray(taps, damping, iterations, exponent=self.exponent)
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,9 +49,9 @@ def write_slices(cube: Cube, folder: Path, thickness: float) -> list[Path]:
     """Write a GeoTIFF of rms reflectivity for each `thickness` metres of depth."""
     starts, surveyed = slice_starts(cube.axes, thickness), cube.surveyed
     folder.mkdir(parents=True, exist_ok=True)
-    paths = []
+    paths, places = [], 2 if round(thickness, 2) == thickness else 3
     for number, layer in enumerate(_layers(cube, lambda line: slice_amplitudes(line, starts), len(starts), folder)):
-        depths = f"{number * thickness:.2f}-{(number + 1) * thickness:.2f}"
+        depths = f"{number * thickness:.{places}f}-{(number + 1) * thickness:.{places}f}"
         paths.append(folder / f"{number:03}_{depths}m.tif")
         grid = cube.axes.grid(np.where(surveyed, layer, np.nan))
         write_geotiff(paths[-1], grid, description=f"rms reflectivity, {depths} m deep")

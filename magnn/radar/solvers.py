@@ -1,6 +1,5 @@
 """Minimum-entropy deconvolution: the filter that makes traces spikiest, found with no knowledge of the pulse."""
 
-import math
 from abc import ABC, abstractmethod
 
 import torch
@@ -24,9 +23,9 @@ class MinimumEntropy(nn.Module, ABC):
 
     norm_name: str
 
-    def __init__(self, taps: int, damping: float | Tensor, balance: bool = True) -> None:
+    def __init__(self, taps: int, damping: float | Tensor, *, balance: bool = True) -> None:
         super().__init__()
-        require(0 <= damping < math.inf, f"solver.damping={damping} must be 0 or more, such as 0.01, or auto.")
+        require(0 <= damping <= 1e6, f"solver.damping={damping} must be from 0 to 1e6, such as 0.01, or auto.")
         self.taps, self.damping, self.balance = taps, damping, balance
 
     def forward(self, traces: Tensor, usable: Tensor | None = None) -> Tensor:
@@ -84,10 +83,11 @@ class Gray(MinimumEntropy):
         taps: int,
         damping: float | Tensor,
         iterations: int = ITERATIONS,
+        *,
         exponent: float = 3.0,
         balance: bool = True,
     ) -> None:
-        super().__init__(taps, damping, balance)
+        super().__init__(taps, damping, balance=balance)
         require(iterations >= 1, f"solver.iterations={iterations} must be 1 or more.")
         require(2 < exponent <= 8, f"solver.exponent={exponent} must be above 2 and at most 8. 4 is the varimax.")
         self.iterations, self.exponent = iterations, exponent
@@ -113,8 +113,10 @@ class Wiggins(Gray):
 
     norm_name = "varimax"
 
-    def __init__(self, taps: int, damping: float | Tensor, iterations: int = ITERATIONS, balance: bool = True) -> None:
-        super().__init__(taps, damping, iterations, 4.0, balance)
+    def __init__(
+        self, taps: int, damping: float | Tensor, iterations: int = ITERATIONS, *, balance: bool = True
+    ) -> None:
+        super().__init__(taps, damping, iterations, exponent=4.0, balance=balance)
 
 
 def spikiness(values: Tensor, exponent: float) -> Tensor:

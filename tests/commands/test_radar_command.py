@@ -134,7 +134,7 @@ def test_noise_and_dead_lines_give_a_warning_and_no_nan(cli, tmp_path):
     record[1] = record[0, 5] = 0
     write_lines(tmp_path / "lines", record)
     outcome = cli("radar", "lines", "-o", "out", *QUICK)
-    assert any("no spikier" in text for text in outcome.record["warnings"])
+    assert "no spikier" in outcome.err and "flat in L1," in outcome.err
     with open_cube(outcome.folder) as cube:
         assert np.isfinite(cube.reflectivity[:]).all() and not cube.reflectivity[1].any()
 
@@ -153,13 +153,25 @@ def test_tiny_and_uniform_surveys_run(cli, tmp_path, record):
         *("solver.scope=site", "solver.iterations=0", "radar.channel=1", "radar.velocity=1e8", "radar.permittivity=0"),
         *("radar.direction=north", "radar.origin=[1]", "radar.time_zero=999", "radar.slice_thickness=0"),
         *("radar.trace_spacing=0", "radar.sample_type=text", "survey.line_spacing=-1", "survey.crs=EPSG:4326"),
-        "clean=destripe",
+        *("clean=destripe", "solver.damping=1e30", "radar.interval=1e9", "radar.trace_spacing=1e9"),
     ],
 )
 def test_impossible_settings_are_named(cli, lines, word):
     outcome = cli("radar", lines / "L0.DT1", "-o", "out", word)
     assert outcome.status == 2 and word.partition("=")[0] in outcome.err
     assert not outcome.folder.exists()
+
+
+def test_floats_in_the_wrong_byte_order_are_refused(cli):
+    np.random.default_rng(0).normal(0, 1, (20, 100)).astype(">f4").tofile("line.bin")
+    outcome = cli("radar", "line.bin", "radar.sample_type=float32", "radar.samples=100", "radar.interval=0.1")
+    assert outcome.status == 2 and "radar.byte_order" in outcome.err
+
+
+def test_settings_without_effect_are_named(cli, lines):
+    words = ("solver.exponent=5", "radar.file_header=8", "survey.azimuth=40")
+    outcome = cli("radar", lines / "L0.DT1", "-o", "out", *words, *QUICK)
+    assert all(f"{word.partition('=')[0]} has no effect" in outcome.err for word in words)
 
 
 def test_memory_does_not_grow_with_the_lines(tmp_path):
@@ -173,7 +185,11 @@ def test_memory_does_not_grow_with_the_lines(tmp_path):
                 tracemalloc.start()
 
         make_cube(
-            line * count, tmp_path / "cube.h5", method=RadarMethod("cabrelli", 5, 0.01), clean="none", progress=watch
+            line * count,
+            tmp_path / "cube.h5",
+            method=RadarMethod("cabrelli", taps=5, damping=0.01),
+            clean="none",
+            progress=watch,
         )
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()

@@ -57,7 +57,7 @@ def test_the_iteration_is_the_papers_on_usable_windows_only(exponent):
     for _ in range(3):
         outputs = windows @ weights
         weights = inverse @ windows.T @ (np.sign(outputs) * np.abs(outputs) ** (exponent - 1))
-    found = Gray(7, 0.05, 3, exponent, balance=False).design(torch.tensor(traces), torch.tensor(usable))
+    found = Gray(7, 0.05, 3, exponent=exponent, balance=False).design(torch.tensor(traces), torch.tensor(usable))
     np.testing.assert_allclose(direction(found.weights), direction(weights), atol=1e-7)
 
 
