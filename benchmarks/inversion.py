@@ -1,12 +1,14 @@
 """`magnn invert`: the reference sites, the paper's open questions, and the two solvers' times."""
 
 import functools
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import Tables, run_magnn, score_site, seconds, site_words
+from magnn.errors import MagnnWarning
 from magnn.experiments.eder1993 import SETUP, SOIL, draw_scenes, survey_ditches
 from magnn.physics.surface import model_surface
 from magnn.surfaces.annealing import Annealing
@@ -83,7 +85,10 @@ def race() -> list[dict[str, Any]]:
 
     goal, rows = 1.05 * max(error(Descent()), error(Annealing())), []
     for kind in (Descent, Annealing):
-        solver = next(kind(steps) for steps in STEPS if error(kind(steps)) <= goal)
+        with warnings.catch_warnings(
+            action="ignore", category=MagnnWarning
+        ):  # too few steps rightly warn of a poor fit
+            solver = next(kind(steps) for steps in STEPS if error(kind(steps)) <= goal)
         times = [
             seconds(functools.partial(invert, readings, solver), repeats)
             for readings, repeats in ((small, 3), (large, 1))

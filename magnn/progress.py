@@ -8,3 +8,8 @@ Progress = Callable[[int, int], None]
 
 def silent(done: int, total: int) -> None:
     """The `Progress` that shows nothing."""
+
+
+def stage(progress: Progress, number: int, count: int) -> Progress:
+    """Return the callback for stage `number`, from 0, of `count` equal stages of the work."""
+    return lambda done, total: progress(number * total + done, count * total)

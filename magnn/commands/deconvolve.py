@@ -1,8 +1,6 @@
 """`magnn deconvolve`: the magnetization of one buried layer."""
 
 import dataclasses
-import functools
-import math
 
 import numpy as np
 
@@ -20,6 +18,7 @@ from magnn.networks.unrolled import describe_conditions, outside_conditions
 from magnn.solvers.deconvolution import Deconvolution, check_choices, deconvolve
 from magnn.solvers.readings import Layer
 from magnn.survey import Soil
+from magnn.survey.weights import weighted_spread
 
 
 def execute(run: Run) -> None:
@@ -44,7 +43,7 @@ def execute(run: Run) -> None:
             cleaned.grid,
             setup,
             top,
-            layer.thickness,
+            thickness=layer.thickness,
             solver=solver,
             contrast=contrast,
             sign=layer.sign,
@@ -64,11 +63,6 @@ def execute(run: Run) -> None:
     _record_fit(run, result, cleaned)
     _publish_maps(run, result, cleaned)
     publish_report(run)
-
-
-def _conclude(run: Run, sentence: str) -> None:
-    run.results.setdefault("summary", []).append(sentence)
-    run.say(sentence)
 
 
 def _state_assumptions(run: Run, result: Deconvolution) -> None:
@@ -97,25 +91,22 @@ def _record_depth(run: Run, result: Deconvolution) -> None:
     run.results["layer_top_range"] = [top, top] if depth is None else [depth.low, depth.high]
     run.results["layer_top_source"] = "given" if depth is None else "assumed" if depth.doubt else "estimated"
     if depth is None:
+        run.unused("once layer.top is given", "layer.range", "layer.search")
         return
     if depth.doubt:
-        _conclude(run, f"The readings cannot tell the layer's depth, so the plan is drawn at {top:g} m.")
+        run.conclude(f"The readings cannot tell the layer's depth, so the plan is drawn at {top:g} m.")
     else:
-        _conclude(
-            run, f"The layer's top lies about {top:g} m below ground, between {depth.low:g} and {depth.high:g} m."
-        )
+        run.conclude(f"The layer's top lies about {top:g} m below ground, between {depth.low:g} and {depth.high:g} m.")
     if depth.trials:
         write_csv(run.folder / "depth_search.csv", [dataclasses.asdict(trial) for trial in depth.trials])
 
 
 def _record_fit(run: Run, result: Deconvolution, cleaned: Cleaned) -> None:
-    weights, readings = cleaned.weights, np.nan_to_num(cleaned.grid.values)
-    mean = functools.partial(np.average, weights=weights)
-    misfit = math.sqrt(mean((readings - np.nan_to_num(result.modelled.values)) ** 2))
-    spread = math.sqrt(mean((readings - mean(readings)) ** 2))
+    misfit = weighted_spread(cleaned.grid.values - result.modelled.values, cleaned.weights)
+    spread = weighted_spread(cleaned.grid.values, cleaned.weights)
     run.results |= {"sign": result.sign, "iterations": result.iterations, "cell": result.cell}
     run.results |= {"solver_noise": result.noise, "misfit": misfit}
-    _conclude(run, f"The plan leaves {misfit:.2g} nT rms unexplained, of {spread:.2g} nT in the cleaned readings.")
+    run.conclude(f"The plan leaves {misfit:.2g} nT rms unexplained, of {spread:.2g} nT in the cleaned readings.")
     if misfit > 2 * result.noise and misfit > 0.5 * spread:
         bound = " soil.contrast may be too small or of the wrong sign;" if run.settings.soil.contrast else ""
         run.warn(

@@ -23,9 +23,11 @@ def execute(run: Run) -> None:
     """Clean a survey, fit its buried surface, and write that with the readings that it explains."""
     given: SurfaceSolverSettings = run.settings.solver
     options = EnergyOptions(**{field.name: getattr(given, field.name) for field in dataclasses.fields(EnergyOptions)})
-    annealing = Annealing(given.steps, given.start, given.temperature, given.subimage, given.overlap, run.settings.seed)
-    solver = annealing if given.name == "annealing" else Descent(given.steps)
-    device = choose_device(run.settings.device)
+    solver, device = _solver(run), choose_device(run.settings.device)
+    if options.misfit != "trimmed":
+        run.unused("without solver.misfit=trimmed", "solver.trim")
+    if run.settings.target == "walls":
+        run.unused("with target=walls", "solver.deepest")
 
     survey = load_survey(run)
     setup, soil = resolve_setup(run, survey.grid), resolve_soil(run)
@@ -46,11 +48,25 @@ def execute(run: Run) -> None:
     run.results["contrast_source"] = "estimated" if result.estimate else "given"
     if result.estimate:
         _record_estimate(run, result.estimate, soil)
+        if result.depth_map.depth.surveyed.any():
+            _record_trade_off(run, result.estimate, soil)
     _record_fit(run, result)
     publish_depth_map(run, result.depth_map)
     for name in ("modelled", "residual", "weights"):
         publish_raster(run, name, getattr(result, name))
     publish_report(run)
+
+
+def _solver(run: Run) -> Descent | Annealing:
+    given = run.settings.solver
+    schedule = {key: getattr(given, key) for key in ("start", "temperature", "subimage", "overlap")}
+    annealing = Annealing(
+        given.steps, seed=run.settings.seed, **schedule
+    )  # refuses impossible values for either solver
+    if given.name == "annealing":
+        return annealing
+    run.unused("without solver=annealing", *(f"solver.{key}" for key in schedule))
+    return Descent(given.steps)
 
 
 def _record_estimate(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
@@ -59,12 +75,16 @@ def _record_estimate(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
         f"the contrast is {estimate.contrast:g} SI, estimated from the readings and from how deep such {soil.target} "
         "usually are. A measured one makes the depths much surer (soil.contrast)."
     )
+
+
+def _record_trade_off(run: Run, estimate: ContrastEstimate, soil: Soil) -> None:
     ends = np.geomspace([estimate.weakest, estimate.contrast], [estimate.contrast, estimate.strongest], 3)
     trials = [estimate.at(float(contrast)) for contrast in (*ends[:2, 0], *ends[:, 1])]
     part, extreme = ("ditch base", "deepest base") if soil.target == "ditches" else ("wall top", "highest top")
     run.conclude(
-        f"Depth and contrast trade off. Over the plausible contrasts, {estimate.weakest:g} to {estimate.strongest:g} "
-        f"SI, a typical {part} lies from {trials[0].depth:.2f} to {trials[-1].depth:.2f} m below ground.",
+        f"Depth and contrast trade off. A typical {part} lies {trials[0].depth:.2f} m below ground at the weakest "
+        f"plausible contrast, {estimate.weakest:g} SI, and {trials[-1].depth:.2f} m at the strongest, "
+        f"{estimate.strongest:g} SI."
     )
     rows = [
         {

@@ -27,6 +27,8 @@ def choose_solver(run: Run) -> tuple[Solver | WienerFilter, Checkpoint | None]:
     if given.stop == "auto":
         given.stop = "discrepancy" if prior.name == "none" else "count"
     penalty = make_prior(prior.name, prior.beta)
+    if not penalty.on_slopes or (given.name, prior.name) == ("admm", "tv"):
+        run.unused(f"with solver={given.name} and prior={prior.name}", "prior.beta")
     weights = {"weight": prior.weight, "sparsity": prior.sparsity, "step": given.step}
     return Solver(given.name, penalty, given.iterations, stop=given.stop, **weights), None
 
@@ -48,7 +50,8 @@ def _wiener(run: Run) -> WienerFilter:
         "or solver=admm.",
     )
     require(size is None or len(size) in (1, 2), f"solver.size={size} is impossible. Give a side, or [rows,columns].")
-    return WienerFilter(None if size is None else (size[0], size[-1]), prior.weight if prior.name == "tikhonov" else 0)
+    weight = prior.weight if prior.name == "tikhonov" else 0
+    return WienerFilter(None if size is None else (size[0], size[-1]), weight=weight)
 
 
 def _learned(run: Run) -> tuple[Solver, Checkpoint]:

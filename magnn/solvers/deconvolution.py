@@ -16,7 +16,7 @@ from magnn.solvers.semiblind import semiblind
 from magnn.solvers.solver import Solver
 from magnn.solvers.tiling import TILE, solve_in_tiles
 from magnn.solvers.wiener import WienerFilter
-from magnn.survey import Array, Grid, Setup
+from magnn.survey import Array, Grid, Setup, Soil
 from magnn.survey.resampling import interpolation_matrix
 
 SIGNS = ("auto", "positive", "negative", "both")
@@ -52,8 +52,8 @@ def deconvolve(
     grid: Grid,
     setup: Setup,
     top: float | None = None,
-    thickness: float = 1.0,
     *,
+    thickness: float = 1.0,
     solver: Solver | WienerFilter | None = None,
     contrast: float | None = None,
     sign: str = "auto",
@@ -72,16 +72,18 @@ def deconvolve(
     "negative" or "both"; "auto" takes that of `contrast`, or else what the readings show. `contrast`, in SI, also
     bounds the size of the magnetization. `noise` is the readings' deviation in nT, and is estimated if not given.
     `weights` run from 0 to 1. Readings are averaged over cells of up to `cell` metres, by default a sixth of the way
-    from the sensor to the layer, and solved in tiles of `tile` cells. The default `solver` is ADMM with TV.
+    from the sensor to the layer, and solved in tiles of `tile` cells. The default `solver` is `Solver(sparsity=1.0)`.
 
     Features above or below the layer are drawn in it all the same: too strong if shallower, too faint if deeper.
     """
     check_choices(sign, contrast, search, top_range, cell, noise)
     layer = Layer(setup, top_range[0] if top is None else top, thickness)
     require(
-        min(grid.shape) >= 4, f"A survey of {grid.shape[0]} × {grid.shape[1]} readings is too narrow to deconvolve."
+        min(grid.shape) >= 4,
+        f"A survey of {grid.shape[0]} × {grid.shape[1]} readings is too narrow to deconvolve. That needs four lines "
+        "of four readings. Check with `magnn info` that it was read rightly.",
     )
-    require(not np.isinf(grid.values).any(), "The readings hold infinite values. Mark bad readings as NaN.")
+    require(tile >= 8, f"tile={tile} is too small. Give 8 cells or more.")
     solver = Solver(sparsity=1.0) if solver is None else solver
     readings = Readings.from_grid(grid, noise, weights, choose_device(device))
     if sign == "auto" and contrast is not None:
@@ -127,6 +129,7 @@ def check_choices(
     noise: float | None,
 ) -> None:
     """Raise `InputError` for the first of `deconvolve`'s arguments that is impossible."""
+    Soil(contrast=contrast)
     require(sign in SIGNS, f"layer.sign={sign} is unknown. Choose from: {', '.join(SIGNS)}.")
     require(
         contrast is None or sign != ("negative" if contrast > 0 else "positive"),
@@ -180,4 +183,5 @@ def _semiblind_depth(readings: Readings, layer: Layer, deepest: float, sign: str
     history = semiblind(problem, replace(layer, top=deepest), tops, progress=progress).tops
     top, last = history[-1], history[-3:]
     doubt = None if tops[0] < top < tops[-1] else "the alternation ended at a limit of layer.range"
-    return DepthEstimate(round(top, 2), round(max(min(last) - 0.1, 0), 2), round(max(last) + 0.1, 2), doubt)
+    low, high = max(min(last) - 0.1, layer.top), min(max(last) + 0.1, deepest)
+    return DepthEstimate(round(top, 2), round(low, 2), round(high, 2), doubt)

@@ -24,7 +24,7 @@ _TOLERANCE = 1.1  # plans with up to this many times the least spread cannot be 
 
 
 @dataclass(frozen=True)
-class Trial:
+class DepthTrial:
     """A plan f at depth `top` in metres, and the share of the readings' variance that it `missed`.
 
     `spread` is (∫ √|f|)², in A m³, which faint halos and ripples raise. `area` is (∫ |f|)² / ∫ f², in m², which only
@@ -48,7 +48,7 @@ class DepthEstimate:
     low: float
     high: float
     doubt: str | None = None
-    trials: tuple[Trial, ...] = ()
+    trials: tuple[DepthTrial, ...] = ()
 
 
 def liveliest_part(readings: Readings) -> Readings:
@@ -78,7 +78,7 @@ def estimate_depth(readings: Readings, layer: Layer, deepest: float, progress: P
         return DepthEstimate(usual, layer.top, deepest, "no anomaly stands clear of the noise")
 
     tops = _ladder(layer.top, deepest)
-    trials: list[Trial] = []
+    trials: list[DepthTrial] = []
     for top in tops:
         here = replace(layer, top=top)
         trial = _try(coarse_view(part, here), here)
@@ -117,17 +117,17 @@ def _ladder(shallowest: float, deepest: float) -> list[float]:
     return [max(float(top), shallowest) for top in np.geomspace(shallowest + 0.7, deepest + 0.7, count + 1) - 0.7]
 
 
-def _try(readings: Readings, layer: Layer) -> Trial:
+def _try(readings: Readings, layer: Layer) -> DepthTrial:
     problem = readings.pose(layer)
     plan = Solver("admm", "tv", 30, sparsity=2.5)(problem)
     size = middle(plan, readings.shape).abs() * (readings.weights > 0)
     cell = math.prod(readings.spacing)
     spread, area = float(size.sqrt().sum()) ** 2, float(divide(size.sum().square(), size.square().sum()))
     unexplained = float(problem.discrepancy(plan)) ** 2 - readings.noise**2
-    return Trial(layer.top, spread * cell**2, area * cell, unexplained / max(_signal_power(readings), 1e-12))
+    return DepthTrial(layer.top, spread * cell**2, area * cell, unexplained / max(_signal_power(readings), 1e-12))
 
 
-def _turning_point(trials: list[Trial]) -> tuple[int, float]:
+def _turning_point(trials: list[DepthTrial]) -> tuple[int, float]:
     """The trial at the clearest dip in the spread, or the first if there is none; and the trend that hides the dip.
 
     Over crowded ground the spread grows with depth throughout, and the dip shows only as a sudden steepening.
@@ -144,11 +144,11 @@ def _turning_point(trials: list[Trial]) -> tuple[int, float]:
     return at, float(logs[at + 1] - logs[at - 1]) / (trials[at + 1].top - trials[at - 1].top)
 
 
-def _levelled(trials: list[Trial], trend: float) -> list[Trial]:
+def _levelled(trials: list[DepthTrial], trend: float) -> list[DepthTrial]:
     return [replace(trial, spread=trial.spread * math.exp(-trend * trial.top)) for trial in trials]
 
 
-def _lowest(trials: list[Trial]) -> float:
+def _lowest(trials: list[DepthTrial]) -> float:
     """The foot of a parabola through the most compact of evenly spaced trials and its neighbours."""
     best = min(range(len(trials)), key=lambda at: trials[at].spread)
     if best in (0, len(trials) - 1):
@@ -157,16 +157,17 @@ def _lowest(trials: list[Trial]) -> float:
     return trials[best].top + (trials[1].top - trials[0].top) * (before - after) / (2 * (before - 2 * at + after))
 
 
-def _judge(fine: list[Trial], curve: list[Trial], layer: Layer, deepest: float) -> DepthEstimate:
+def _judge(fine: list[DepthTrial], curve: list[DepthTrial], layer: Layer, deepest: float) -> DepthEstimate:
     top, least = _lowest(fine), min(trial.spread for trial in fine)
     footprint = replace(layer, top=top).footprint
     brink = max((t for t in curve if t.top <= top), key=lambda t: t.spread)
     depths = np.linspace(brink.top, curve[-1].top, 500)
     alike = depths[np.interp(depths, [t.top for t in curve], [t.spread for t in curve]) <= _TOLERANCE * least]
     slack = 0.07 * footprint
-    low, high = max(float(alike.min(initial=top - slack)), layer.top), float(alike.max(initial=top + slack))
+    low = max(float(alike.min(initial=top - slack)), layer.top)
+    high = min(float(alike.max(initial=top + slack)), deepest)
     doubt = None
-    if top < layer.top + slack:
+    if top < layer.top + slack or (low == layer.top and top < USUAL_TOP):
         # Clutter pulls the spread's lowest point up and the area's down, so the layer lies between the two.
         doubt = "the plan is most compact at the shallowest depth tried, as when iron or plough soil rule the readings"
         high = max(high, min(curve, key=lambda trial: trial.area).top)

@@ -23,7 +23,7 @@ def divide(above: Tensor, below: Tensor) -> Tensor:
     return torch.where(below > 0, above / torch.where(below > 0, below, 1.0), 0.0)
 
 
-def typical_anomaly(readings: Tensor, weights: Tensor) -> Tensor:
+def anomaly_size(readings: Tensor, weights: Tensor) -> Tensor:
     """Return the size of each map's anomalies in nT, however much blank ground lies between them."""
     power = (readings - divide(total(weights * readings), total(weights))).square()
     return (divide(total(weights * power.square()), total(weights * power)) + 1e-12).sqrt()
@@ -80,7 +80,7 @@ class Problem:
         self.weights = known.to(readings.dtype) if weights is None else torch.where(known, weights, 0.0)
         self.readings = torch.where(self.weights > 0, readings, 0.0)
         self.noise = self._tensor(noise)
-        self.anomaly = typical_anomaly(self.readings, self.weights) if anomaly is None else self._tensor(anomaly)
+        self.anomaly = anomaly_size(self.readings, self.weights) if anomaly is None else self._tensor(anomaly)
 
     def with_operator(self, operator: Convolution) -> "Problem":
         """Return the same readings and bounds under another operator."""

@@ -13,6 +13,7 @@ from magnn.physics.layer import LayerOperator
 from magnn.solvers.problem import Bound, Problem, divide
 from magnn.survey import Array, Grid, Setup
 from magnn.survey.tiles import Window
+from magnn.survey.weights import checked_weights
 
 CELLS_IN_DISTANCE = 6  # finer cells than this, between the sensor and the layer, add work and no detail
 REACH = 8.0  # a cell's field is cut off this many times as far away as the layer's middle
@@ -68,12 +69,11 @@ class Readings:
         cls, grid: Grid, noise: float | None = None, weights: Array | None = None, device: torch.device | str = "cpu"
     ) -> "Readings":
         """Take a survey's readings about their median. With no `noise`, that of a single reading is estimated."""
-        weights = np.where(grid.surveyed, 1 if weights is None else weights, 0).astype(np.float32)
-        require((weights > 0).any(), "The survey holds no readings to deconvolve.")
+        weights = checked_weights(grid, weights)
         known = grid.values[weights > 0]
         sample = known[:: known.size // 20_000 + 1].astype(float)
         level = float(np.median(sample))
-        # As `typical_anomaly`, but a few pieces of iron must not set it.
+        # As `anomaly_size`, but a few pieces of iron must not set it.
         power = np.minimum((sample - level) ** 2, np.quantile((sample - level) ** 2, 0.99))
         anomaly = math.sqrt(np.sum(power**2) / max(np.sum(power), 1e-30))
         values = np.where(weights > 0, grid.values - np.float32(level), np.float32(0))

@@ -1,12 +1,11 @@
 """Solving a survey of any size, in overlapping tiles that fade into each other."""
 
-import functools
 import math
 
 import torch
 from torch import Tensor
 
-from magnn.progress import Progress, silent
+from magnn.progress import Progress, silent, stage
 from magnn.solvers.readings import Layer, Readings, middle
 from magnn.solvers.solver import Solver
 from magnn.solvers.wiener import WienerFilter
@@ -36,17 +35,13 @@ def solve_in_tiles(
     for number, part in enumerate(tiles):
         here = readings.window(part.outer)
         problem = here.pose(layer, *bounds)
-        solution = solver.solve(problem, functools.partial(_report, progress, number, len(tiles)))
+        solution = solver.solve(problem, stage(progress, number, len(tiles)))
         found = solution.magnetization
         maps = torch.stack([found, problem.readings + problem.residual(found), torch.ones_like(found)])
         sums[:, part.outer[0], part.outer[1]] += middle(maps, here.shape) * _fade(part, overlap).to(found)
         iterations = max(iterations, solution.iterations)
     magnetization, modelled = sums[:2] / sums[2].clamp(min=1e-9)
     return magnetization, modelled, iterations
-
-
-def _report(progress: Progress, finished: int, tiles: int, done: int, steps: int) -> None:
-    progress(finished * steps + done, tiles * steps)
 
 
 def _fade(tile: Tile, overlap: int) -> Tensor:

@@ -74,7 +74,7 @@ class WienerFilter(nn.Module):
     ignores the problem's bounds.
     """
 
-    def __init__(self, size: tuple[int, int] | None = None, weight: float | Tensor = 1.0) -> None:
+    def __init__(self, size: tuple[int, int] | None = None, *, weight: float | Tensor = 1.0) -> None:
         super().__init__()
         require(
             isinstance(weight, Tensor) or 0 <= weight < 1e12, f"prior.weight={weight} is impossible. Give 0 or more."

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, dataclass
+from dataclasses import KW_ONLY, astuple, dataclass
 
 import numpy as np
 import torch
@@ -37,6 +37,7 @@ class Annealing:
     """
 
     steps: int = 60
+    _: KW_ONLY
     start: str = "threshold"
     temperature: float = 1.0
     subimage: float = 6.0
@@ -57,7 +58,7 @@ class Annealing:
     @torch.no_grad()
     def __call__(self, energy: Energy, progress: Progress = silent) -> tuple[Tensor, Energy]:
         """Return the relief in metres, and the energy with the background that goes with it."""
-        from magnn.surfaces.moves import sweep
+        from magnn.surfaces.moves import sweep  # numba is slow to import
 
         model = energy.model
         count = math.ceil(model.limit / _VOXEL)
@@ -116,7 +117,7 @@ def starting_pits(energy: Energy, rule: str) -> Array:
     """
     model = energy.model
     readings, trusted = ((energy.readings - energy.background).cpu().numpy(), energy.weights.cpu().numpy() > 0.5)
-    steps = model.spacing[0] * model.stride[1], model.spacing[1] * model.stride[0]
+    steps = model.reading_spacing
     whole = torch.from_numpy(fill_holes(np.where(trusted, readings, np.nan)))
     anomaly = reduce_to_pole(whole, model.setup, steps).numpy() * np.sign(energy.magnetization)
     anomaly = ndimage.gaussian_filter(anomaly, 0.3 / np.array(steps[::-1]))

@@ -14,7 +14,7 @@ from scipy.interpolate import PchipInterpolator
 from magnn.progress import Progress, silent
 from magnn.surfaces.descent import Descent
 from magnn.surfaces.energy import Energy
-from magnn.surfaces.problem import Problem
+from magnn.surfaces.problem import SurfaceProblem
 from magnn.survey.resampling import fill_holes
 from magnn.survey.tiles import Window
 
@@ -23,7 +23,7 @@ _CELL = 0.5  # m
 _STEPS = 45
 _RATIO = 1.6  # between the contrasts of successive trials
 _RUNGS = 9  # the most trials on either side of the first
-_FAINTEST = 2.0  # the least `Problem.visibility` of a trial
+_FAINTEST = 2.0  # the least `SurfaceProblem.visibility` of a trial
 _HOPELESS = 3.0  # trials stop once their cost is this far above the best
 
 # Normal priors on logarithms, as (median, standard deviation), and the worth of the misfit beside them.
@@ -35,7 +35,7 @@ _EVIDENCE = 6.0
 
 
 @dataclass(frozen=True)
-class Trial:
+class ContrastTrial:
     """The surface that one SI `contrast` gives in the sample.
 
     `depth` is that of its typical ditch base or wall top, and `extreme` that of its deepest base or highest top, in
@@ -56,16 +56,16 @@ class ContrastEstimate:
     contrast: float
     weakest: float
     strongest: float
-    trials: tuple[Trial, ...]
+    trials: tuple[ContrastTrial, ...]
 
-    def at(self, contrast: float) -> Trial:
+    def at(self, contrast: float) -> ContrastTrial:
         """Return what a trial of this contrast would give, by interpolation."""
         places = np.log([abs(trial.contrast) for trial in self.trials])
         table = [(trial.depth, trial.extreme, trial.volume, trial.misfit) for trial in self.trials]
-        return Trial(contrast, *PchipInterpolator(places, table)(math.log(abs(contrast))).tolist())
+        return ContrastTrial(contrast, *PchipInterpolator(places, table)(math.log(abs(contrast))).tolist())
 
 
-def estimate_contrast(problem: Problem, progress: Progress = silent) -> ContrastEstimate:
+def estimate_contrast(problem: SurfaceProblem, progress: Progress = silent) -> ContrastEstimate:
     """Fit the busiest part of a survey with a ladder of contrasts. Walls may have either sign; a fill is positive."""
     columns, rows = (max(round(step / _CELL), 1) for step in problem.readings.spacing)
     problem = replace(problem, stride=(rows, columns))
@@ -96,7 +96,7 @@ def estimate_contrast(problem: Problem, progress: Progress = silent) -> Contrast
     return ContrastEstimate(contrast, weakest, strongest, tuple(trials))
 
 
-def _busiest(problem: Problem) -> Window:
+def _busiest(problem: SurfaceProblem) -> Window:
     """The square with the most readings that stand out, however strongly: one pipe must not outweigh a ditch."""
     readings = problem.readings
     steps, values = np.array(readings.spacing[::-1]), fill_holes(readings.values)
@@ -111,7 +111,7 @@ def _busiest(problem: Problem) -> Window:
     return slice(row, row + size[0]), slice(column, column + size[1])
 
 
-def _try(problem: Problem, energy: Energy, contrast: float) -> Trial:
+def _try(problem: SurfaceProblem, energy: Energy, contrast: float) -> ContrastTrial:
     magnetization = problem.setup.field.magnetization(contrast)
     energy = replace(energy, magnetization=magnetization, regularisers=problem.regularisers(contrast))
     found, energy = Descent(_STEPS)(energy)
@@ -119,10 +119,12 @@ def _try(problem: Problem, energy: Energy, contrast: float) -> Trial:
     # Weighted by volume, so that empty ground and feathered edges count for little.
     typical = math.sqrt((relief**3).sum() / max(relief.sum(), 1e-9))
     depth, extreme = soil.level + np.array([typical, relief.max()]) * (1 if soil.target == "ditches" else -1)
-    return Trial(contrast, depth, extreme, relief.sum() * math.prod(problem.cell), max(energy.misfit(found), 1e-9))
+    return ContrastTrial(
+        contrast, depth, extreme, relief.sum() * math.prod(problem.cell), max(energy.misfit(found), 1e-9)
+    )
 
 
-def _cost(problem: Problem, trial: Trial) -> float:
+def _cost(problem: SurfaceProblem, trial: ContrastTrial) -> float:
     """Minus the logarithm of a trial's plausibility."""
     soil = problem.soil
     relief = max(abs(trial.depth - soil.level), 1e-3)

@@ -33,12 +33,13 @@ class Regularisers:
         dx, dy = model.spacing
         middle = slice(1, -1)
         centre = (middle, middle)
-        sides = [(middle, slice(0, -2)), (middle, slice(2, None)), (slice(0, -2), middle), (slice(2, None), middle)]
+        left, right = (middle, slice(0, -2)), (middle, slice(2, None))
+        below, above = left[::-1], right[::-1]
         discount = (1 + self.fade * relief).reciprocal_()
         value, gradient = self.volume * (relief * discount).sum(), self.volume * discount * discount
 
         stiffness = self.smoothness * model.remoteness(relief[centre])
-        for step, before, after in ((dx, *sides[:2]), (dy, *sides[2:])):
+        for step, before, after in ((dx, left, right), (dy, below, above)):
             cost, slope = huber((relief[before] + relief[after]).sub_(relief[centre], alpha=2) / step**2, self.edge)
             value = value + (stiffness * cost).sum()
             slope *= stiffness / step**2
@@ -47,11 +48,11 @@ class Regularisers:
             gradient[centre] += self.smoothness * model.recession * cost - 2 * slope
 
         full = (relief / DUG).clamp_max(1)
-        across, along, empty = full[sides[0]] * full[sides[1]], full[sides[2]] * full[sides[3]], 1 - full[centre]
+        across, along, empty = full[left] * full[right], full[below] * full[above], 1 - full[centre]
         by_full = torch.zeros_like(relief)
         by_full[centre] = -across * along
         value = value - self.connectedness * (empty * by_full[centre]).sum()
-        for others, before, after in ((empty * along, *sides[:2]), (empty * across, *sides[2:])):
+        for others, before, after in ((empty * along, left, right), (empty * across, below, above)):
             by_full[before].addcmul_(others, full[after])
             by_full[after].addcmul_(others, full[before])
         gradient.addcmul_(by_full, (relief < DUG).to(relief), value=self.connectedness / DUG)
@@ -116,7 +117,7 @@ class Energy:
             sizes = residual.abs()[self.weights > 0]
             kept = (residual.abs() <= sizes.sort().values[int((1 - self.trim) * (len(sizes) - 1))]).to(residual)
         weights = self.weights * kept / (residual.abs() / self.knee).clamp_min(1)
-        steps = self.model.spacing[1] * self.model.stride[0], self.model.spacing[0] * self.model.stride[1]
+        steps = self.model.reading_spacing[::-1]
         return replace(self, background=self.background + _fit_background(residual, weights, steps), kept=kept)
 
 

@@ -8,16 +8,17 @@ import torch
 from scipy import ndimage
 
 from magnn.devices import choose_device
-from magnn.errors import require, warn
-from magnn.progress import Progress, silent
+from magnn.errors import warn
+from magnn.progress import Progress, silent, stage
 from magnn.surfaces.annealing import Annealing
 from magnn.surfaces.contrast import ContrastEstimate, estimate_contrast
 from magnn.surfaces.descent import Descent
 from magnn.surfaces.energy import DUG
-from magnn.surfaces.problem import EnergyOptions, Problem
+from magnn.surfaces.problem import EnergyOptions, SurfaceProblem
 from magnn.survey import Array, DepthMap, Grid, Setup, Soil
 from magnn.survey.resampling import interpolation_matrix, resample
 from magnn.survey.tiles import split_into_tiles
+from magnn.survey.weights import weighted_spread
 
 _MARGIN = 10.0  # m that tiles overlap their neighbours by
 _RESULT_CELL = 0.25  # m
@@ -45,32 +46,28 @@ class Inversion:
     @property
     def misfit(self) -> float:
         """The weighted standard deviation of the residual, in nT."""
-        return self._spread(self.residual.values)
+        return weighted_spread(self.residual.values, self.weights.values)
 
     @property
     def spread(self) -> float:
         """The weighted standard deviation of the readings, in nT."""
-        return self._spread(self.residual.values + self.modelled.values)
+        return weighted_spread(self.residual.values + self.modelled.values, self.weights.values)
 
     @property
     def discounted(self) -> float:
         """The share of the readings whose weight is under a half."""
         return float(np.mean(self.weights.values[self.weights.surveyed] < 0.5))
 
-    def _spread(self, values: Array) -> float:
-        surveyed = self.weights.surveyed
-        return math.sqrt(np.cov(values[surveyed], aweights=self.weights.values[surveyed] + 1e-9, ddof=0))
-
 
 def invert_surface(
-    readings: Grid,
+    grid: Grid,
     setup: Setup,
     soil: Soil,
     *,
     solver: Descent | Annealing | None = None,
     options: EnergyOptions | None = None,
     weights: Array | None = None,
-    device: str | torch.device = "cpu",
+    device: str | torch.device = "auto",
     progress: Progress = silent,
 ) -> Inversion:
     """Fit the bases of ditches, or the tops of walls, to cleaned readings in nT.
@@ -78,38 +75,31 @@ def invert_surface(
     Without `soil.contrast` it is estimated, and the depths are no surer than that estimate. `weights`, from 0 to 1,
     say how far each reading is trusted. The solver is `Descent()` unless another is given.
     """
-    weights = np.ones(readings.shape, np.float32) if weights is None else weights
-    require(np.shape(weights) == readings.shape, f"{np.shape(weights)} weights do not fit {readings.shape} readings.")
-    problem = Problem.pose(readings, weights, setup, soil, options or EnergyOptions(), choose_device(device))
+    problem = SurfaceProblem.pose(grid, weights, setup, soil, options or EnergyOptions(), choose_device(device))
     estimate, contrast = None, soil.contrast
     if contrast is None:
-        estimate = estimate_contrast(problem, _stage(progress, 0, 2))
-        contrast, progress = estimate.contrast, _stage(progress, 1, 2)
+        estimate = estimate_contrast(problem, stage(progress, 0, 2))
+        contrast, progress = estimate.contrast, stage(progress, 1, 2)
     limited = problem.limited_to(contrast)
     relief, anomaly, background = _fit_tiles(limited, contrast, solver or Descent(), progress)
     _warn_of_doubts(problem, relief, anomaly, background)
-    modelled = _interpolate(problem.readings.with_values(anomaly + background), readings) + problem.offset
+    modelled = _interpolate(problem.readings.with_values(anomaly + background), grid) + problem.offset
     cells = replace(problem.readings, values=relief, spacing=problem.cell)
-    depth_map = _depth_map(cells, readings, problem, contrast)
+    depth_map = _depth_map(cells, grid, problem, contrast)
     if estimate and not depth_map.depth.surveyed.any():
         warn("No feature stands out from the noise, so the readings say nothing of the contrast.")
     return Inversion(
         depth_map,
-        readings.with_values(modelled),
-        readings.with_values(readings.values - modelled),
-        readings.with_values(_interpolate(problem.readings.with_values(limited.weights), readings).clip(0, 1)),
+        grid.with_values(modelled),
+        grid.with_values(grid.values - modelled),
+        grid.with_values(_interpolate(problem.readings.with_values(limited.weights), grid).clip(0, 1)),
         problem.noise,
         estimate,
     )
 
 
-def _stage(progress: Progress, number: int, count: int) -> Progress:
-    """The callback for one of `count` equal stages of the work."""
-    return lambda done, total: progress(number * total + done, count * total)
-
-
 def _fit_tiles(
-    problem: Problem, contrast: float, solver: Descent | Annealing, progress: Progress
+    problem: SurfaceProblem, contrast: float, solver: Descent | Annealing, progress: Progress
 ) -> tuple[Array, Array, Array]:
     """The relief of each cell, its field and the background. All tiles share one noise and one contrast."""
     (rows, columns), (sy, sx) = problem.readings.shape, problem.stride
@@ -124,7 +114,7 @@ def _fit_tiles(
             for y, x in (tile.outer, tile.inner, tile.kept)
         )
         if problem.readings.surveyed[inner].any() and problem.weights[outer].any():
-            found, energy = solver(problem.energy(contrast, outer), _stage(progress, number, len(tiles)))
+            found, energy = solver(problem.energy(contrast, outer), stage(progress, number, len(tiles)))
             relief[tile.inner] = problem.crop(found, problem.stride)[tile.kept]
             fields[0][inner] = problem.crop(energy.model(found))[kept] * energy.magnetization
             fields[1][inner] = problem.crop(torch.as_tensor(energy.background))[kept]
@@ -143,7 +133,7 @@ def _interpolate(source: Grid, target: Grid) -> Array:
     return np.where(target.surveyed, (along_x @ (along_y @ source.values).T).T, np.nan)
 
 
-def _depth_map(relief: Grid, survey: Grid, problem: Problem, contrast: float) -> DepthMap:
+def _depth_map(relief: Grid, survey: Grid, problem: SurfaceProblem, contrast: float) -> DepthMap:
     """The surface and its features, on the survey's grid refined to about `_RESULT_CELL`."""
     soil, limit = replace(problem.soil, contrast=contrast), problem.limit
     dx, dy = (step / max(round(step / min(_RESULT_CELL, *relief.spacing)), 1) for step in survey.spacing)
@@ -163,15 +153,21 @@ def _depth_map(relief: Grid, survey: Grid, problem: Problem, contrast: float) ->
     return DepthMap(soil, grid.with_values(surface), grid.with_values(np.where(features, surface, np.nan)))
 
 
-def _warn_of_doubts(problem: Problem, relief: Array, anomaly: Array, background: Array) -> None:
-    """A wrong contrast leaves anomalies unexplained, drives the surface to its bound, or turns the map inside out."""
+def _warn_of_doubts(problem: SurfaceProblem, relief: Array, anomaly: Array, background: Array) -> None:
+    """A wrong contrast leaves anomalies unexplained, flattens the surface, drives it to its bound, or inverts it."""
     seen = np.nan_to_num(problem.readings.values - background)
     strong = (abs(seen) > 4 * problem.noise) & (problem.weights > 0.5)
     trusted, dug = np.count_nonzero(problem.weights > 0.5), np.count_nonzero(relief > DUG)
-    if strong.sum() > 0.01 * trusted and np.median(abs(1 - anomaly[strong] / seen[strong])) > _UNEXPLAINED:
+    lively = strong.sum() > 0.01 * trusted
+    if lively and np.median(abs(1 - anomaly[strong] / seen[strong])) > _UNEXPLAINED:
         warn(
             "The surface leaves much of the strong anomalies unexplained, so its depths are unsure; see the residual. "
-            "soil.contrast may be too weak or of the wrong sign, the target another, or the ground full of iron."
+            "soil.contrast may be too weak or of the wrong sign, the target another, solver.steps too few, or the "
+            "ground full of iron."
+        )
+    elif lively and relief.max() < _LEAST_PEAK * min(problem.limit, 1.0):
+        warn(
+            "The surface explains clear anomalies, but is too flat to hold a feature. soil.contrast may be too strong."
         )
     elif np.count_nonzero(relief > 0.98 * problem.limit) > 0.1 * dug:
         bound = "reach the ground" if problem.soil.target == "walls" else "reach solver.deepest"

@@ -53,6 +53,11 @@ class SurfaceModel(nn.Module):
         reach = max(REACH, 5 * (soil.level + setup.sensor.heights[0]))
         self.voxels = VolumeOperator(setup, spacing, shape, self.levels, reach)
 
+    @property
+    def reading_spacing(self) -> tuple[float, float]:
+        """The readings' dx and dy, in metres."""
+        return self.spacing[0] * self.stride[1], self.spacing[1] * self.stride[0]
+
     def remoteness(self, relief: Tensor) -> Tensor:
         """Return the surface's distance from the sensor, as a multiple of that of featureless ground."""
         return 1 + relief * self.recession
@@ -63,7 +68,8 @@ class SurfaceModel(nn.Module):
         powers = [position]
         for _ in range(len(self._shares) - 1):
             powers.append(powers[-1] * position)
-        return torch.tensordot(self._shares.to(relief), torch.stack(powers), 1)
+        shares: Tensor = torch.tensordot(self._shares.to(relief), torch.stack(powers), 1)
+        return shares
 
     def forward(self, relief: Tensor) -> Tensor:
         """Return the readings over (rows, columns) of relief."""
@@ -84,4 +90,5 @@ class SurfaceModel(nn.Module):
     def column_fields(self, reliefs: Tensor, half: tuple[int, int]) -> Tensor:
         """Return the field of one cell at each of `reliefs`, over the cells up to `half` (rows, columns) from it."""
         layers = layer_kernel(self.setup, self.spacing, half, self.levels[:-1], self.levels[1:])
-        return torch.tensordot(self.shares(reliefs.cpu().double()).T, layers, 1)
+        fields: Tensor = torch.tensordot(self.shares(reliefs.cpu().double()).T, layers, 1)
+        return fields

@@ -10,7 +10,7 @@ _QUIET = 0.2  # this share of the ground is taken to hold no feature
 _QUIET_BIAS = 0.75  # how far that quantile of the local spread lies below the whole spread, in pure noise
 
 
-def quiet_spread(values: Array, surveyed: Array, window: Array) -> float:
+def _quiet_spread(values: Array, surveyed: Array, window: Array) -> float:
     """Return the standard deviation of zero-mean `values` in quiet ground, judged over `window` (rows, columns)."""
     size = np.maximum(np.rint(window), 3).astype(int)
     power, share = (ndimage.uniform_filter(a.astype(float), size) for a in (values**2 * surveyed, surveyed))
@@ -32,5 +32,5 @@ def band_noise(readings: Grid, distance: float) -> float:
     passed = band(fill_holes(readings.values).astype(float))
     impulse = np.pad([[1.0]], [(4 * n, 4 * n) for n in np.ceil(cells).astype(int)])
     floor = 0.02 * np.quantile(abs(passed[readings.surveyed]), 0.98)
-    spread = max(quiet_spread(passed, readings.surveyed, 5 * cells), floor)
+    spread = max(_quiet_spread(passed, readings.surveyed, 5 * cells), floor)
     return max(float(spread / np.linalg.norm(band(impulse))), 1e-4)

@@ -15,6 +15,7 @@ from magnn.surfaces.noise import band_noise
 from magnn.surfaces.weights import anomaly_limits, dipole_weights, limit_weights
 from magnn.survey import Array, Grid, Setup, Soil
 from magnn.survey.tiles import Window
+from magnn.survey.weights import checked_weights
 
 MISFITS = ("huber", "squares", "trimmed")
 _FINEST = 0.18  # m; readings closer than this are averaged
@@ -74,8 +75,8 @@ class EnergyOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A survey made ready for fitting. Build it with `Problem.pose`.
+class SurfaceProblem:
+    """A survey made ready for fitting. Build it with `SurfaceProblem.pose`.
 
     `readings` are the survey's, averaged where they are very dense, less `offset` nT. `noise` is their `band_noise`.
     The surface has `stride` (rows, columns) of cells for each of them.
@@ -93,11 +94,10 @@ class Problem:
 
     @classmethod
     def pose(
-        cls, survey: Grid, weights: Array, setup: Setup, soil: Soil, options: EnergyOptions, device: torch.device
-    ) -> "Problem":
+        cls, survey: Grid, weights: Array | None, setup: Setup, soil: Soil, options: EnergyOptions, device: torch.device
+    ) -> "SurfaceProblem":
         """Thin the readings, measure their noise, and discount the stray dipoles among them."""
-        weights = np.where(survey.surveyed, weights, 0)
-        require(weights.any(), "The survey has no usable readings. Check it with `magnn info`, or try clean=none.")
+        weights = checked_weights(survey, weights)
         offset = float(np.median(survey.values[weights > 0]))
         finest = min(_FINEST, options.cell or _FINEST)
         readings, weights = _thin(survey.with_values(survey.values - offset), weights, finest)
@@ -125,7 +125,7 @@ class Problem:
         """The greatest relief, in metres."""
         return self.options.limit(self.soil)
 
-    def limited_to(self, contrast: float) -> "Problem":
+    def limited_to(self, contrast: float) -> "SurfaceProblem":
         """Return the problem with the readings discounted that are too strong or too steep for this contrast."""
         if not self.options.weights:
             return self
@@ -176,7 +176,7 @@ class Problem:
 
     @property
     def _rim(self) -> Array:
-        return np.ceil(_SURROUNDINGS / np.array(self.readings.spacing[::-1])).astype(int)
+        return np.array([math.ceil(_SURROUNDINGS / step) for step in self.readings.spacing[::-1]])
 
 
 def _distance(setup: Setup, soil: Soil) -> float:

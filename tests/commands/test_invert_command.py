@@ -46,6 +46,12 @@ def test_an_estimated_contrast_is_stated_with_its_effect_on_depth(cli, pit):
     assert depths[-1] < 1.5 < depths[0]
 
 
+def test_a_contrast_in_the_wrong_units_and_an_idle_setting_are_pointed_out(cli, pit):
+    outcome = cli(*pit, "soil.contrast=0.1", "solver.start=maxima", "report.enabled=false")
+    assert "soil.contrast may be too strong" in outcome.err
+    assert "solver.start has no effect" in outcome.err
+
+
 @pytest.mark.parametrize(
     "wrong",
     [

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from magnn.data_gen.layers import random_plan, survey_layer
-from magnn.errors import MagnnWarning
+from magnn.errors import InputError, MagnnWarning
 from magnn.solvers.deconvolution import deconvolve
 from magnn.solvers.depth import estimate_depth
 from magnn.solvers.readings import Layer, Readings
@@ -78,6 +78,27 @@ def test_blank_ground_cannot_tell_a_depth(deviation):
     with pytest.warns(MagnnWarning, match="cannot tell"):
         result = deconvolve(grid, SETUP)
     assert (result.depth.low, result.depth.high) == (0, 4) and abs(result.magnetization.values).max() < 0.02
+
+
+def test_the_depth_stays_within_its_range():
+    with pytest.warns(MagnnWarning, match="cannot tell"):
+        depth = deconvolve(room().readings, SETUP, top_range=(3.0, 3.05)).depth
+    assert 3.0 <= depth.low <= depth.top <= depth.high <= 3.05
+
+
+@pytest.mark.parametrize(
+    ("wrong", "named"),
+    [
+        ({"weights": np.ones(3)}, "shape"),
+        ({"weights": np.full((49, 61), np.nan)}, "from 0 to 1"),
+        ({"weights": np.zeros((49, 61))}, "no usable readings"),
+        ({"contrast": 0.0}, "contrast"),
+        ({"tile": 0}, "tile"),
+    ],
+)
+def test_impossible_arguments_are_refused(wrong, named):
+    with pytest.raises(InputError, match=named):
+        deconvolve(room().readings, SETUP, 0.6, **wrong)
 
 
 def test_the_semiblind_alternation_rises_to_the_layer():

@@ -115,7 +115,7 @@ def test_gradients_reach_readings_depth_weight_and_step(method, prior):
 def test_the_wiener_filter_passes_gradcheck():
     inputs = [survey((6, 5))[1], torch.tensor(0.5).double(), torch.tensor(1.2).double()]
     assert torch.autograd.gradcheck(
-        lambda readings, top, weight: WienerFilter((3, 5), weight)(pose(readings, top)),
+        lambda readings, top, weight: WienerFilter((3, 5), weight=weight)(pose(readings, top)),
         [each.requires_grad_() for each in inputs],
         fast_mode=True,
     )
