@@ -164,7 +164,7 @@ def _record(run: Run, method: RadarMethod, result: CubeResult, thickness: float)
         f"down to {axes.depth[-1]:.3g} m, in {slices} slice{'s' * (slices > 1)} {thickness:g} m thick."
     )
     run.conclude(
-        f"Deconvolution ({method.solver}, one filter for each {method.scope}) took the {solver.norm_name} from "
+        f"Deconvolution ({method.solver}, one filter per {method.scope}) took the {solver.norm_name} from "
         f"{result.norm_before:.3g} to {result.norm_after:.3g}. Higher is sharper."
     )
     run.results.update(
