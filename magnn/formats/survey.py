@@ -212,8 +212,8 @@ def _to_nanotesla(part: Part, options: ReadOptions) -> bool:
     given = abs(heights[1] - heights[0]) if len(heights) == 2 else None
     if part.separation and given and not separations_agree(part.separation, given):
         warn(
-            f"The sensors were {part.separation:g} m apart according to the survey's file, but sensor.heights puts "
-            f"them {given:g} m apart. Depths depend on the heights: check them."
+            f"The sensors were {part.separation:g} m apart according to the survey's file, but those of the sensor "
+            f"given are {given:g} m apart. Depths depend on the heights: check sensor.heights."
         )
     if part.units and options.units and part.units != options.units:
         warn(f"The readings of {file} are in {part.units} by its own account, so survey.units is not used.")

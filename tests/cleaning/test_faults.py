@@ -238,3 +238,12 @@ def test_the_papers_rules_as_printed():
     expected = ground.values.copy()
     expected[40, 10] += 1.9
     np.testing.assert_allclose(cleaned.grid.values[:-2], expected[:-2], atol=1e-6)
+
+
+def test_one_square_that_is_off_is_levelled_and_the_sound_ones_stay():
+    ground = np.random.default_rng(0).normal(0, 0.5, (100, 240))
+    readings = ground.copy()
+    readings[40:60, 80:120] += 2
+    cleaned = clean(Grid(readings, (0.5, 1.0)), options=CleaningOptions(traverse="x", square=(20, 20)))
+    left = (cleaned.grid.values - ground).reshape(5, 20, 6, 40).mean((1, 3))
+    assert np.ptp(left) < 0.2
