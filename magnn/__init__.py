@@ -13,6 +13,9 @@ _HOMES = {
     "survey": ("DepthMap", "Field", "Grid", "Sensor", "Setup", "Soil"),
     "formats.survey": ("read_survey",),
     "formats.geotiff": ("write_geotiff",),
+    "cleaning.options": ("CleaningOptions",),
+    "surfaces.problem": ("EnergyOptions",),
+    "formats.radar_raw": ("RawLayout",),
     "cleaning.pipeline": ("clean",),
     "networks.estimate": ("predict",),
     "surfaces.inversion": ("invert_surface",),
@@ -39,10 +42,12 @@ _MODULES = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = list(_MODULES)
 
 if TYPE_CHECKING:  # for editors and type checkers, which cannot follow the table
+    from magnn.cleaning.options import CleaningOptions as CleaningOptions
     from magnn.cleaning.pipeline import clean as clean
     from magnn.errors import InputError as InputError, MagnnWarning as MagnnWarning
     from magnn.formats.geotiff import write_geotiff as write_geotiff
     from magnn.formats.radar import read_radar as read_radar
+    from magnn.formats.radar_raw import RawLayout as RawLayout
     from magnn.formats.reflectivity import open_cube as open_cube
     from magnn.formats.survey import read_survey as read_survey
     from magnn.networks.estimate import predict as predict
@@ -62,6 +67,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow the tabl
     from magnn.surfaces.annealing import Annealing as Annealing
     from magnn.surfaces.descent import Descent as Descent
     from magnn.surfaces.inversion import invert_surface as invert_surface
+    from magnn.surfaces.problem import EnergyOptions as EnergyOptions
     from magnn.survey import (
         DepthMap as DepthMap,
         Field as Field,

@@ -43,6 +43,8 @@ def resolve_setup(run: Run, grid: Grid | None = None) -> Setup:
             run.assume("the grid's +y axis points to true north (survey.azimuth).")
         else:
             run.assume(f"the grid's +y axis bears {bearing:.2f}° from true north, by its CRS (survey.azimuth).")
+    if abs(field.inclination) < 10:
+        run.warn("This near the magnetic equator, features that run north to south leave almost no anomaly.")
     remanence = settings.soil.remanence
     return Setup(field, sensor, settings.survey.azimuth, None if remanence is None else tuple(remanence))  # type: ignore[arg-type]
 
