@@ -35,7 +35,7 @@ class Preview:
 
 
 def write_geotiff(
-    path: Path,
+    path: Path | str,
     grid: Grid,
     units: str = "",
     description: str = "",
@@ -47,6 +47,7 @@ def write_geotiff(
     Only a strip of the grid is in memory at a time. The overviews of a `sparse` map pick cells, since averages
     would fatten its features. Raises `OSError`, and leaves no file, unless the file is whole.
     """
+    path = Path(path)
     rows, columns = grid.shape
     factors = [2**level for level in range(1, max(math.ceil(math.log2(max(rows, columns) / _BLOCK)), 1) + 1)]
     profile = {

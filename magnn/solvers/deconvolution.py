@@ -21,6 +21,7 @@ from magnn.survey.resampling import interpolation_matrix
 
 SIGNS = ("auto", "positive", "negative", "both")
 SEARCHES = ("compact", "semiblind")
+_MOST_CLUTTER = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,11 @@ def deconvolve(
         sign = "both"
     elif sign == "auto":
         sign = find_sign(readings, layer)
+    if sign == "both" and noise is None and depth and depth.doubt:
+        # No one layer rules these readings and no bound holds the plan down, so the ground's faint swells would
+        # grow into patches that hide the features. Over a clear layer this much pull would cost detail.
+        clutter = readings.scatter(3 * layer.distance) / readings.noise
+        readings = replace(readings, clutter=min(max(clutter, 1.0), _MOST_CLUTTER))
 
     block = readings.block_for(layer.distance / CELLS_IN_DISTANCE if cell is None else cell)
     view = readings.binned(block)

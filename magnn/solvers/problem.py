@@ -51,7 +51,8 @@ class Problem:
     `readings` are (..., rows, columns) in nT, with NaN in holes, on cells of `spacing` (dx, dy) metres. `weights`
     run from 0 to 1. `noise` is the standard deviation in nT of a reading of weight 1, and `anomaly` the size of a
     typical anomaly, by default from the readings; either may be a tensor of shape (..., 1, 1). With `floating`, the
-    readings' zero level is unknown, and is fitted too.
+    readings' zero level is unknown, and is fitted too. `clutter` is how many times more the ground varies over
+    broad patches than that noise would make it; it strengthens the pull of faint ground towards zero.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Problem:
         upper: Bound = math.inf,
         floating: bool = False,
         anomaly: float | Tensor | None = None,
+        clutter: float = 1.0,
     ) -> None:
         require(
             readings.shape[-2:] == operator.shape,
@@ -73,7 +75,7 @@ class Problem:
         )
         require(isinstance(noise, Tensor) or 0 < noise < math.inf, f"The noise must be over 0 nT, not {noise}.")
         self.operator, self.spacing, self.floating = operator, spacing, floating
-        self.lower, self.upper = lower, upper
+        self.lower, self.upper, self.clutter = lower, upper, clutter
         self.spectrum = operator.spectrum(readings)
         readings = readings.expand(*torch.broadcast_shapes(readings.shape[:-2], self.spectrum.shape[:-2]), -1, -1)
         known = readings.isnan().logical_not()
@@ -94,6 +96,7 @@ class Problem:
             upper=self.upper,
             floating=self.floating,
             anomaly=self.anomaly,
+            clutter=self.clutter,
         )
 
     def _tensor(self, value: float | Tensor) -> Tensor:

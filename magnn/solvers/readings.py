@@ -63,6 +63,7 @@ class Readings:
     noise: float
     anomaly: float
     level: float = 0.0
+    clutter: float = 1.0  # a ratio, as in `Problem`
 
     @classmethod
     def from_grid(
@@ -132,6 +133,7 @@ class Readings:
             upper=upper,
             floating=True,
             anomaly=self.anomaly,
+            clutter=self.clutter,
         )
 
 

@@ -118,7 +118,7 @@ class Solver(nn.Module):
 
     def _controls(self, problem: Problem, size_count: int) -> Controls:
         one = torch.ones_like(problem.scales.clarity)
-        sparsity = 0.1 * self.sparsity * problem.scales.pull
+        sparsity = 0.1 * self.sparsity * problem.clutter * problem.scales.pull
         sizes = tuple(size * one for size in (self.step if isinstance(self.step, Sequence) else [self.step]))
         return Controls(self.weight * one, sparsity, sizes if len(sizes) == size_count else sizes * size_count)
 
