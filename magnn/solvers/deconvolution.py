@@ -109,7 +109,7 @@ def deconvolve(
         sign = "both"
     elif sign == "auto":
         sign = find_sign(readings, layer)
-    if sign == "both" and noise is None and depth and depth.doubt:
+    if sign == "both" and noise is None and depth and depth.doubt and readings.is_busy:
         # No one layer rules these readings and no bound holds the plan down, so the ground's faint swells would
         # grow into patches that hide the features. Over a clear layer this much pull would cost detail.
         clutter = readings.scatter(3 * layer.distance) / readings.noise

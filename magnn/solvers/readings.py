@@ -88,6 +88,11 @@ class Readings:
         """Rows and columns."""
         return self.values.shape[0], self.values.shape[1]
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether there is little quiet ground: most readings are a fair share of a typical anomaly."""
+        return bool((self.values.abs() > 0.15 * self.anomaly).sum() > (self.weights > 0).sum() / 2)
+
     def window(self, window: Window) -> "Readings":
         """Return a part, with the noise and the typical anomaly of the whole."""
         return replace(self, values=self.values[window], weights=self.weights[window])
