@@ -18,12 +18,9 @@ from magnn.survey import DepthMap, Grid
 from magnn.training.scores import score
 
 RUNS = (
-    ("ditches-austria", "descent", True),
     ("ditches-austria", "annealing", True),
     ("ditches-austria", "descent", False),
-    ("ditches-fluxgate", "descent", True),
     ("ditches-fluxgate", "descent", False),
-    ("walls-butrint", "descent", True),
     ("walls-butrint", "descent", False),
 )
 STEPS = (2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 90, 150)
