@@ -48,8 +48,7 @@ def raw_site_error(grid: Grid) -> float:
     """Return the rms in nT between readings of the site walls-raw and the forward model of its truth, iron and all."""
     setup = Setup(Field(49_000, 67), Sensor("vertical", (0.3, 1.3)), azimuth=75)
     model = model_surface(read_survey(SITES / "walls-raw/truth.asc").grid, setup, Soil("walls", -0.0009))
-    row, column = np.indices(grid.shape)
-    return _rms(grid.values - model.sample(*(grid.transform @ (column, row))))
+    return _rms(grid.values - model.sample(*grid.centres()))
 
 
 def _rms(values: Array) -> float:

@@ -45,9 +45,14 @@ class Run:
     timings: dict[str, float] = dataclasses.field(default_factory=dict)
     tables: dict[str, Sequence[Row]] = dataclasses.field(default_factory=dict)
 
+    @property
+    def typed_keys(self) -> list[str]:
+        """The settings that the user gave, in the order given."""
+        return [word.lstrip("+").partition("=")[0] for word in self.overrides]
+
     def typed(self, key: str) -> bool:
         """Whether the user gave this setting, rather than leaving it at its default."""
-        return any(word.lstrip("+").startswith(f"{key}=") for word in self.overrides)
+        return key in self.typed_keys
 
     def say(self, text: str) -> None:
         """Print a line."""

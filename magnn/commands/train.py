@@ -13,7 +13,7 @@ def execute(run: Run) -> None:
     name = run.settings.model.name
     if name != "bescoby" and any(map(is_training_set, run.paths)):
         require(
-            not any(word.lstrip("+").startswith(("model=", "model.")) for word in run.overrides),
+            not any(key.partition(".")[0] == "model" for key in run.typed_keys),
             f"model={name} draws its own scenes, and takes no training set. Give model=bescoby to train on this one.",
         )
         run.settings.model = BescobySettings()

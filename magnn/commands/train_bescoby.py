@@ -45,8 +45,7 @@ def _named_set(run: Run) -> TrainingSet:
     require(len(run.paths) == 1, "Give one training set, and no survey with it. `magnn generate SURVEY` makes a set.")
     data = TrainingSet(run.paths[0])
     run.used_input(data.path)
-    keys = [word.lstrip("+").partition("=")[0] for word in run.overrides]
-    if unused := [key for key in keys if key.partition(".")[0] in _FIXED_BY_THE_SET]:
+    if unused := [key for key in run.typed_keys if key.partition(".")[0] in _FIXED_BY_THE_SET]:
         run.warn(f"A training set carries its own conditions, so these settings were not used: {', '.join(unused)}.")
     return data
 

@@ -13,6 +13,7 @@ import torch
 from magnn.data_gen.scenes import TYPICAL_CONTRAST
 from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.front_end import CELL, Conditions, prepare
+from magnn.networks.outputs import Opinion
 from magnn.networks.tiling import Judge
 from magnn.physics.amplitude import typical_anomaly
 from magnn.physics.surface import model_surface
@@ -48,23 +49,28 @@ def estimate_contrast(
         for doubt in _ROUNDS:
             judge = Judge(committee, trial(size, sign, doubt), device)
             with torch.inference_mode():
-                opinions = [torch.stack(judge.opinion(torch.from_numpy(probe))).cpu() for probe in probes]
-            weights = [o[0].sigmoid() ** 4 * torch.from_numpy(p[1]) for o, p in zip(opinions, probes, strict=True)]
-            shift = sum(float((w * o[3]).sum()) for w, o in zip(weights, opinions, strict=True))
+                opinions = [_opinion_on_cpu(judge, probe) for probe in probes]
+            weights = [o.logit.sigmoid() ** 4 * torch.from_numpy(p[1]) for o, p in zip(opinions, probes, strict=True)]
+            shift = sum(float((w * o.correction).sum()) for w, o in zip(weights, opinions, strict=True))
             size = max(size, least) * math.exp(shift / (sum(float(w.sum()) for w in weights) + 5))
         return _agreement(probes, opinions, judge.conditions, peak), trial(size, sign, DOUBT)
 
     fit, found = settle(usual, peak)
     # A few strong pits hardly raise `peak`, and under too weak a contrast they would pass for hearths.
-    for sign, anomaly in [(usual, summit)] * (summit > 2.5 * peak) + [(-usual, peak)]:
+    stronger = [(usual, summit)] if summit > 2.5 * peak else []
+    for sign, anomaly in [*stronger, (-usual, peak)]:
         needed = fit * _PREFERENCE + 0.05
         if needed < 1 and (rival := settle(sign, anomaly))[0] > needed:
             fit, found = rival
     return found
 
 
+def _opinion_on_cpu(judge: Judge, probe: Array) -> Opinion:
+    return Opinion(*(part.cpu() for part in judge.opinion(torch.from_numpy(probe))))
+
+
 def _probes(grid: Grid) -> list[Array]:
-    """The whole survey if it is small, or else its busiest squares. A quartile measures that, since iron is rare."""
+    """The whole survey if it is small, or else its busiest squares. Percentiles measure that, so iron does not."""
     shape = resampled_shape(grid, (CELL, CELL))
     if math.prod(shape) <= 1.5 * _PROBES * _PROBE**2:
         return [prepare(grid)]
@@ -82,11 +88,11 @@ def _probes(grid: Grid) -> list[Array]:
     return [prepare(grid, window) for window in windows[:_PROBES]]
 
 
-def _agreement(probes: list[Array], opinions: list[torch.Tensor], conditions: Conditions, peak: float) -> float:
+def _agreement(probes: list[Array], opinions: list[Opinion], conditions: Conditions, peak: float) -> float:
     """The squared correlation of the readings with those of the features found, both clipped at `peak` nT."""
     pairs, level = [], conditions.soil.level
     for probe, opinion in zip(probes, opinions, strict=True):
-        surface = Grid(torch.where(opinion[0] > 0, opinion[1], level).numpy(), (CELL, CELL))
+        surface = Grid(torch.where(opinion.logit > 0, opinion.depth, level).numpy(), (CELL, CELL))
         modelled = model_surface(surface, conditions.setup, conditions.soil, growth=0.5, reach=8).values
         pairs.append(np.clip([part[probe[1] > 0] - np.median(part) for part in (probe[0], modelled)], -peak, peak))
     readings, modelled = np.concatenate(pairs, axis=1).astype(float)

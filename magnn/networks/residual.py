@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from magnn.cleaning.robust import MAD_TO_SIGMA
 from magnn.physics.surface import model_surface
 from magnn.storage import scratch_array
 from magnn.survey import Array, DepthMap, Grid, Setup
@@ -48,5 +49,5 @@ def compare_with_readings(result: DepthMap, readings: Grid, weights: Array, setu
     mean, square, mean_left, square_left = sums[1:] / max(sums[0], 1e-30)
     explained = 1 - (square_left - mean_left**2) / (square - mean**2) if square > mean**2 else 0.0
     sample = residual[np.isfinite(residual)][:: max(residual.size // 200_000, 1)]
-    spread = 1.4826 * float(np.median(abs(sample - np.median(sample))))
+    spread = MAD_TO_SIGMA * float(np.median(abs(sample - np.median(sample))))
     return Residual(replace(readings, values=modelled), replace(readings, values=residual), float(explained), spread)
