@@ -34,7 +34,7 @@ def random_spacing(rng: Random) -> tuple[float, float]:
     """Return (dx, dy) in metres, with the lines along either axis."""
     if rng.random() < 0.7:
         across = float(rng.choice([0.25, 0.5, 1.0], p=[0.14, 0.46, 0.4]))
-        along = min(float(rng.choice([0.125, 0.25, 0.5, 1.0], p=[0.19, 0.44, 0.24, 0.13])), across)
+        along = min(float(rng.choice([0.125, 0.25, 0.5, 1.0], p=[0.16, 0.43, 0.23, 0.18])), across)
     else:
         along, across = sorted(log_uniform(rng, *RANGES["coarse_spacing"]) for _ in range(2))
     return (across, along) if rng.random() < 0.5 else (along, across)

@@ -30,9 +30,14 @@ def spoil(rng: Random, grid: Grid, anomaly: float, white: float, ugly: bool) -> 
         values = ndimage.gaussian_filter(values, (width / dy, width / dx))
     if ugly and rng.random() < (0.7 if legacy else 0.15):
         values += _swells(rng, grid.with_values(values))
+    if legacy and rng.random() < 0.4:  # a grey scale that is not linear
+        middle = np.median(values)
+        limit = np.percentile(abs(values - middle), 95) * log_uniform(rng, 0.8, 3)
+        values = (middle + limit * np.arcsinh((values - middle) / limit)).astype(np.float32)
     clipped = None
     if rng.random() < (0.5 if legacy else 0.12):  # the instrument's range, or an export cut to its grey scale
-        low, high = np.percentile(values, [tail := log_uniform(rng, 0.05, 5), 100 - tail * log_uniform(rng, 0.4, 2.5)])
+        tail = log_uniform(rng, 0.4, 7) if legacy else log_uniform(rng, 0.05, 5)
+        low, high = np.percentile(values, [tail, 100 - tail * log_uniform(rng, 0.4, 2.5)])
         low, high = (-max(-low, high), max(-low, high)) if rng.random() < 0.6 else (low, high)
         clipped = (values > high).astype(np.int8) - (values < low)
         values = values.clip(low, high)
@@ -63,7 +68,7 @@ def _walk(rng: Random, lines: Array, noise: Array, step: float, anomaly: float) 
         return np.asarray(rough / rough.std())
 
     if rng.random() < 0.5:  # stagger
-        shift = (heading * rng.uniform(-0.1, 0.1) + each_line() * rng.uniform(0, 0.08)) / step
+        shift = (heading * rng.uniform(-0.1, 0.1) + each_line() * rng.uniform(0, max(0.08, 0.25 * step))) / step
         at = np.clip(np.arange(length) + shift, 0, length - 1.001)
         before, after = (np.take_along_axis(lines, at.astype(int) + ahead, 1) for ahead in (0, 1))
         lines = before + (after - before) * (at % 1)

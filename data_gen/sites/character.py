@@ -28,9 +28,9 @@ class Character:
 def random_masonry(rng: Random) -> float:
     """Return the contrast of limestone or sandstone, of fired brick or volcanic stone, or of mudbrick."""
     material = rng.random()
-    if material < 0.68:
+    if material < 0.65:
         return -log_uniform(rng, 3.5e-4, 1e-3)
-    if material < 0.92:
+    if material < 0.94:
         return log_uniform(rng, 6e-4, 2.5e-3)
     return math.copysign(log_uniform(rng, 2e-4, 5e-4), rng.random() - 0.5)
 
@@ -38,7 +38,7 @@ def random_masonry(rng: Random) -> float:
 def random_character(rng: Random) -> Character:
     """Return a site's character. About one in four is as even as a textbook's."""
     return Character(
-        topsoil=mostly(rng, (0.22, 0.55), (0.1, 1.2), 0.85),
+        topsoil=mostly(rng, (0.2, 0.5), (0.1, 1.2), 0.8),
         floor=mostly(rng, (0.85, 1.5), (0.6, 2.8), 0.8),
         masonry=random_masonry(rng),
         fill=log_uniform(rng, 4e-4, 1.5e-3) * (1 if rng.random() < 0.96 else -0.5),

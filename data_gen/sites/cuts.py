@@ -66,8 +66,8 @@ def _trench(rng: Random, across: Array, along: Array, depth: float, half_width: 
 
 def _ditch_size(rng: Random) -> tuple[float, float]:
     """The depth below the topsoil, and half the width, in metres."""
-    depth = mostly(rng, (0.45, 2.2), (0.25, 4.5), 0.8)
-    return depth, float(np.clip(depth * log_uniform(rng, 0.65, 2.0), 0.3, 5.5))
+    depth = mostly(rng, (0.5, 2.6), (0.25, 4.5), 0.75)
+    return depth, float(np.clip(depth * log_uniform(rng, 0.6, 1.9), 0.3, 5.5))
 
 
 def _gully_size(rng: Random) -> tuple[float, float]:

@@ -14,7 +14,15 @@ from magnn.data_gen.sites.soil import clutter_spectra
 from magnn.data_gen.sites.strata import Strata
 from magnn.survey import Array
 
-LAYOUTS = {"empty": 0.08, "buildings": 0.15, "earthworks": 0.12, "settlement": 0.2, "estate": 0.22, "town": 0.23}
+LAYOUTS = {
+    "empty": 0.08,
+    "buildings": 0.17,
+    "earthworks": 0.14,
+    "settlement": 0.16,
+    "estate": 0.19,
+    "town": 0.18,
+    "fort": 0.08,
+}
 """How often each sort of site comes up."""
 
 
@@ -40,8 +48,10 @@ def random_ground(rng: Random, character: Character | None = None, layout: str |
     layout = layout or str(rng.choice(list(LAYOUTS), p=list(LAYOUTS.values())))
     if character is None:
         character = random_character(rng)
-        if layout in ("buildings", "earthworks") and rng.random() < 0.45:  # one period, one trade
+        if layout in ("buildings", "earthworks") and rng.random() < 0.5:  # one period, one trade
             character = replace(character, variety=0.0)
+        if layout == "fort":
+            character = replace(character, variety=max(character.variety, 0.4))
     strata = Strata(rng)
     for lay in _history(strata, character, layout):
         lay()
@@ -58,10 +68,11 @@ def _history(strata: Strata, site: Character, layout: str) -> list[Callable[[], 
     means = {
         "empty": (0, 0.05, 0, 0, 0.03, 0.3, 0.15),
         "buildings": (0.03, 0.1, 0, 0.05, 0.15, 1, 0.6),
-        "earthworks": (1.0, 0.8, 0.15, 0.15, 0.05, 5, 0.3),
+        "earthworks": (1.2, 0.8, 0.15, 0.15, 0.05, 5, 0.3),
         "settlement": (0.8, 1.2, 1.6, 0.6, 0.5, 12, 3),
         "estate": (0.7, 0.9, 0.25, 0.3, 0.4, 7, 2.5),
         "town": (0.06, 0.15, 0, 0.05, 0.6, 4, 3),
+        "fort": (0.1, 0.3, 0, 0.05, 1.2, 3, 2),
     }[layout]
     *counts, pits, burnt = (int(rng.poisson(mean * log_uniform(rng, 0.55, 1.7))) for mean in means)
     makers = cuts.lay_enclosure, cuts.lay_boundary, cuts.lay_round_house, cuts.lay_post_rows, deposits.lay_midden
@@ -72,6 +83,8 @@ def _history(strata: Strata, site: Character, layout: str) -> list[Callable[[], 
     ]
     if layout == "town":
         events.append(lambda: masonry.lay_town(strata, site))
+    if layout == "fort":
+        events.append(lambda: masonry.lay_great_house(strata, site))
     if layout in ("buildings", "estate") or (layout in ("town", "settlement") and rng.random() < 0.12):
         houses = int(rng.integers(3, 10) if layout == "buildings" else rng.integers(1, 5))
         events.append(lambda: masonry.lay_buildings(strata, site, houses))

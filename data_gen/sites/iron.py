@@ -78,5 +78,5 @@ def surface_iron(rng: Random, grid: Grid, setup: Setup, noise: float) -> tuple[A
     field = scattered_dipoles(grid, setup, places, directions, peaks)
     # Between the lines even a large scrap can go unseen.
     seen = ndimage.maximum_filter(abs(field), [2 * round(0.45 / step) + 1 for step in grid.spacing[::-1]])
-    clear = np.minimum(Grid(seen, grid.spacing).sample(places[:, 0], places[:, 1], 0), peaks) > 3.5 * noise
+    clear = np.minimum(Grid(seen, grid.spacing).sample(places[:, 0], places[:, 1], 0), peaks) > 3 * noise
     return field, np.concatenate([places[clear, :2], wire])

@@ -1,19 +1,20 @@
-"""Buildings and towns: their walls, the fills of their rooms, their streets, and the trenches of stone robbers."""
+"""Buildings and towns: their plans, their walls and their streets."""
 
 import cmath
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from magnn.data_gen.buildings import Mason, Segment, lay_out_building, partitions
 from magnn.data_gen.chance import Random, log_uniform, mostly
-from magnn.data_gen.shapes import CELL, Plan
+from magnn.data_gen.shapes import Plan
 from magnn.data_gen.sites.character import Character, random_masonry
 from magnn.data_gen.sites.cuts import oval
 from magnn.data_gen.sites.deposits import lay_street
+from magnn.data_gen.sites.ruin import lay_rubble, lay_tumble, rob, wear
 from magnn.data_gen.sites.strata import FINE_SHAPE, SIZE, Strata
 from magnn.survey import Array, Kind
 from magnn.survey.tiles import Window
@@ -21,10 +22,26 @@ from magnn.survey.tiles import Window
 _MIDDLE = complex(SIZE, SIZE) / 2
 
 
+@dataclass(frozen=True)
+class _Style:
+    """How a building was made and how it fell. Its walls are `width` metres thick.
+
+    `fills` is the contrast of its rooms' fills as a share of its walls', and `decay`, from 0 to 1, how ruined it is.
+    `ranges` is the chance that its rooms lie in rows or round a yard.
+    """
+
+    width: float
+    fills: float
+    decay: float
+    ranges: float
+    detached: bool
+
+
 def lay_buildings(strata: Strata, site: Character, count: int) -> None:
     """Lay up to `count` buildings that mostly stand apart."""
     rng, taken = strata.rng, list[tuple[complex, float]]()
-    bearing, aligned, fills = _bearing(rng), rng.random() < 0.5, _fill_strength(rng, 0.6)
+    bearing, aligned, fills = _bearing(rng), rng.random() < 0.5, _fill_strength(rng, 0.65)
+    decay = _decay(rng, site)
     for _ in range(count):
         largest = 11 if count > 2 else 18
         half = complex(log_uniform(rng, largest / 4.4, largest), log_uniform(rng, largest / 4.4, largest))
@@ -34,8 +51,26 @@ def lay_buildings(strata: Strata, site: Character, count: int) -> None:
             continue
         taken.append((centre, abs(half)))
         turn = cmath.rect(1, bearing + math.pi / 2 * rng.integers(4) if aligned else rng.uniform(0, math.tau))
-        width = mostly(rng, (0.45, 1.1), (0.3, 1.9))
-        _lay_building(strata, site, centre, turn, half, width, fills, detached=True)
+        style = _Style(mostly(rng, (0.45, 1.1), (0.3, 1.9)), fills, decay, 0.35, detached=True)
+        _lay_building(strata, site, centre, turn, half, style)
+
+
+def lay_great_house(strata: Strata, site: Character) -> None:
+    """Lay a courtyard house, a headquarters or a barrack block: massive, ruined, and full of its own burnt debris."""
+    rng = strata.rng
+    turn, centre = cmath.rect(1, _bearing(rng)), strata.anywhere(16)
+    half = complex(rng.uniform(11, 20), rng.uniform(9, 20))
+    style = _Style(log_uniform(rng, 0.6, 1.5), log_uniform(rng, 0.5, 3), rng.uniform(0.3, 1), 0.92, detached=False)
+    for side, reach, length in ((1, half.real, half.imag), (1j, half.imag, half.real)):
+        for outwards in (turn * side, -turn * side):
+            gap, depth = rng.uniform(3, 9), rng.uniform(3, 7)
+            if rng.random() < 0.4:
+                paving = abs(site.masonry) * log_uniform(rng, 0.3, 2) * rng.choice([1, 1, -0.5])
+                lay_street(strata, site, centre + outwards * (reach + gap / 2), outwards * 1j, 0.7 * gap, paving)
+            if rng.random() < 0.3:
+                beside = centre + outwards * (reach + gap + depth)
+                _lay_building(strata, site, beside, outwards, complex(depth, length), style)
+    _lay_building(strata, site, centre, turn, half, style)
 
 
 def lay_town(strata: Strata, site: Character) -> None:
@@ -43,8 +78,9 @@ def lay_town(strata: Strata, site: Character) -> None:
     rng = strata.rng
     turn, width, fills = cmath.rect(1, _bearing(rng)), mostly(rng, (0.4, 0.9), (0.3, 1.4)), _fill_strength(rng, 0.85)
     disorder, empty, plot = rng.uniform(0, 0.12) * (rng.random() < 0.4), rng.uniform(0, 0.3), log_uniform(rng, 9, 24)
-    if rng.random() < 0.3:  # a fort or a forum: massive walls, among the burnt debris of their own roofs
+    if rng.random() < 0.2:  # a fort or a forum: massive walls, among the burnt debris of their own roofs
         width, fills, plot = log_uniform(rng, 0.8, 1.6), log_uniform(rng, 0.5, 2.5), rng.uniform(16, 34)
+    style = _Style(width, fills, _decay(rng, site), 0.65, detached=False)
     paving = abs(site.masonry) * log_uniform(rng, 0.3, 2.5) * (1 if rng.random() < 0.8 else -0.5)
     paving *= rng.random() < 0.7
     blocks_x, blocks_y = list(_blocks(rng)), list(_blocks(rng))
@@ -61,7 +97,7 @@ def lay_town(strata: Strata, site: Character) -> None:
             beyond = max(abs((centre - _MIDDLE).real), abs((centre - _MIDDLE).imag)) - SIZE / 2
             if beyond < 0.6 * abs(half) and rng.random() > empty:
                 skewed = turn * cmath.rect(1, disorder * rng.normal())
-                _lay_building(strata, site, centre, skewed, half, site.strayed(rng, width, 0.15), fills, detached=False)
+                _lay_building(strata, site, centre, skewed, half, replace(style, width=site.strayed(rng, width, 0.15)))
 
 
 def _bearing(rng: Random) -> float:
@@ -72,6 +108,10 @@ def _bearing(rng: Random) -> float:
 def _fill_strength(rng: Random, chance: float) -> float:
     """The contrast of a site's room fills, as a share of the size of its walls'."""
     return log_uniform(rng, 0.12, 3.0) * (rng.random() < chance)
+
+
+def _decay(rng: Random, site: Character) -> float:
+    return rng.uniform(0.2, 1) * (site.variety > 0 and rng.random() < 0.35)
 
 
 def _blocks(rng: Random) -> Iterator[tuple[float, float]]:
@@ -120,7 +160,7 @@ def _ranges(mason: Mason, half: complex) -> Iterator[Segment]:
         (complex(-x, depth - y), complex(depth - x, y - depth), 1),
         (complex(x - depth, depth - y), complex(x, y - depth), -1),
     ]
-    corridor, inner = (mason.width + rng.uniform(1, 2.6)) * (rng.random() < 0.55), half - depth * (1 + 1j)
+    corridor, inner = (mason.width + rng.uniform(1, 3)) * (rng.random() < 0.65), half - depth * (1 + 1j)
     for low, high, inwards in sides:
         along, reach = (inner.imag * 1j, inner.real) if inwards.real else (inner.real, inner.imag)
         if rng.random() < 0.78:
@@ -141,28 +181,21 @@ def _ranges(mason: Mason, half: complex) -> Iterator[Segment]:
 
 
 def _lay_building(
-    strata: Strata,
-    site: Character,
-    centre: complex,
-    turn: complex,
-    half: complex,
-    width: float,
-    fills: float,
-    detached: bool,
+    strata: Strata, site: Character, centre: complex, turn: complex, half: complex, style: _Style
 ) -> None:
     rng, floor = strata.rng, site.strayed(strata.rng, site.floor, 0.18)
     contrast = random_masonry(rng) if rng.random() < 0.3 * site.variety else site.strayed(rng, site.masonry, 0.35)
     ploughed = min(0.6 * site.topsoil, floor / 3)  # what stood higher has been knocked off
     top = ploughed + (min(floor - min(0.25, floor / 3), 2.0) - ploughed) * rng.beta(1.7, 2.3)
     steps = rng.uniform(0, 0.3) * (floor - top) * (rng.random() < 0.6)
-    mason, rooms = Mason(rng, Plan(FINE_SHAPE), centre, turn, width, top, steps), Plan(FINE_SHAPE)
-    if rng.random() < (0.6 if detached else 0.35):
-        lay_out_building(mason, half, rooms, floor, detached)
+    mason, rooms = Mason(rng, Plan(FINE_SHAPE), centre, turn, style.width, top, steps), Plan(FINE_SHAPE)
+    if rng.random() > style.ranges:
+        lay_out_building(mason, half, rooms, floor, style.detached)
         strengths: Array | float = 1.0
     else:
-        each, filled = Plan(FINE_SHAPE), rng.uniform(0.2, 1.2)
+        each, filled = Plan(FINE_SHAPE), rng.uniform(0.2, 1.2) + 0.4 * style.decay
         for low, high in _ranges(mason, half):
-            if fills and rng.random() < filled:
+            if style.fills and rng.random() < filled:
                 middle, length = (low + high) / 2, (high - low).real / 2
                 ends = mason.place(middle - length), mason.place(middle + length)
                 rooms.bar(*ends, (high - low).imag, top + (floor - top) * rng.uniform(0, 0.7))
@@ -171,15 +204,22 @@ def _lay_building(
     if (window := _extent(mason.plan.depth)) is None:
         return
     walls = np.minimum(mason.plan.depth[window], 0.92 * floor)
-    if fills > 0.7 and rng.random() < 0.3:  # a paved yard or a fall of stone, in soil that is itself magnetic
+    if style.decay and rng.random() < 0.65:
+        lay_tumble(strata, window, walls, floor, contrast)
+    if style.fills > 0.7 and rng.random() < 0.3:  # a paved yard or a fall of stone, in soil that is itself magnetic
         yard, offset = oval(strata, centre, min(half.real, half.imag), 4.0)
         paving = -abs(site.masonry) * rng.uniform(0.3, 0.9)
         strata.lay(Kind.SPREAD, yard, top, top + log_uniform(rng, 0.15, 0.6) * (offset < 1), paving, mottling=0.6)
-    if fills:
-        strength = site.strayed(rng, fills, 0.5) * abs(site.masonry)
-        _lay_rubble(strata, window, walls, rooms.depth[window], strengths, strength, floor, contrast)
+    if style.fills:
+        # Brick is itself as magnetic as the richest fills.
+        strength = site.strayed(rng, style.fills, 0.5) * min(
+            abs(site.masonry), 9e-4 * (abs(site.masonry) / 9e-4) ** 0.3
+        )
+        lay_rubble(strata, window, walls, rooms.depth[window], strengths, strength, floor, contrast, style.decay)
+    if style.decay:
+        walls = wear(rng, walls, floor, style.decay)
     if rng.random() < 0.12 * site.variety:
-        walls = _rob(strata, site, window, walls, floor)
+        walls = rob(strata, site, window, walls, floor)
     mottling, roughness = rng.uniform(0, 0.45) * site.variety, rng.uniform(0, 0.1)
     strata.lay(Kind.WALL, window, walls, floor, contrast, mottling=mottling, roughness=roughness)
 
@@ -192,46 +232,3 @@ def _extent(depth: Array) -> Window | None:
         return None
     along_y, along_x = (slice(max(at[0] - 12, 0), min(at[-1] + 13, len(depth))) for at in (rows, columns))
     return along_y, along_x
-
-
-def _patches(rng: Random, shape: tuple[int, ...], length: float) -> Array:
-    """A rough random map of about unit variance, which changes over `length` metres."""
-    step = max(round(length / CELL), 2)
-    coarse = rng.standard_normal((shape[0] // step + 1, shape[1] // step + 1), np.float32)
-    blocks = coarse.repeat(step, 0).repeat(step, 1)[: shape[0], : shape[1]]
-    return np.asarray(1.5 * ndimage.uniform_filter(blocks, step))
-
-
-def _lay_rubble(
-    strata: Strata,
-    window: Window,
-    walls: Array,
-    rooms: Array,
-    strengths: Array | float,
-    strength: float,
-    floor: float,
-    masonry: float,
-) -> None:
-    """What lies in rooms, or in heaps against both faces of the walls. Burnt daub and tile are magnetic."""
-    rng = strata.rng
-    contrast = strength if rng.random() < 0.85 else masonry * rng.uniform(0.08, 0.45)
-    contrasts = contrast * (np.nan_to_num(strengths[window], nan=1) if isinstance(strengths, np.ndarray) else 1)
-    if rng.random() < 0.4:
-        nearby = ndimage.minimum_filter(np.nan_to_num(walls, nan=floor), 2 * round(log_uniform(rng, 3, 12)) + 1)
-        heaped = _patches(rng, walls.shape, log_uniform(rng, 0.7, 5)) > rng.uniform(-1.5, 0.7)
-        heaps = np.where(heaped, nearby + (floor - nearby) * rng.uniform(0, 0.7), np.nan)
-        rooms = heaps if rng.random() < 0.6 else np.fmin(heaps, rooms)
-    seen = abs(contrast) > 0.2 * abs(masonry)
-    strata.lay(Kind.SPREAD, window, rooms, floor, contrasts, mottling=rng.uniform(0.05, 0.7), labelled=seen)
-
-
-def _rob(strata: Strata, site: Character, window: Window, walls: Array, floor: float) -> Array:
-    """Dig out stretches of the walls in trenches that are wider than they were. Returns what still stands."""
-    rng = strata.rng
-    robbed = _patches(rng, walls.shape, log_uniform(rng, 3, 10)) > rng.uniform(-1.2, 0.6)
-    near = ndimage.uniform_filter(np.isfinite(walls).astype(np.float32), 2 * int(rng.integers(2, 5)) + 1)
-    depth = (2.5 * near + 0.2 * _patches(rng, walls.shape, 0.7) - 0.45).clip(0, 1) * robbed
-    top = min(site.topsoil, 0.7 * floor)
-    contrast = site.strayed(rng, site.fill, 0.4)
-    strata.lay(Kind.CUT, window, top, top + (floor - top) * depth, contrast, mottling=rng.uniform(0.2, 0.6))
-    return np.where(robbed, np.nan, walls)

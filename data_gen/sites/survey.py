@@ -63,13 +63,15 @@ def survey_ground(
     `rough` chooses between ground with little but plain noise, and ground as ugly as real ground.
     """
     site, fixed = ground.character, gain is not None
-    gain = gain or (math.exp(0.55 * rng.normal()) if rng.random() < 0.6 else log_uniform(rng, 0.15, 20))
+    gain = gain or _random_gain(rng, ground.layout)
     gains = gain * np.exp((0 if fixed else 0.3) * rng.normal(size=len(SOLIDS)))
     gains[SOLIDS.index(Kind.BURNT)] *= gain**-0.4  # fired clay is magnetic on any soil
-    burial = 0.0 if fixed else rng.uniform(0, 0.1) if rng.random() < 0.92 else rng.uniform(0.1, 0.7)
+    burial = 0.0 if fixed else rng.uniform(0, 0.04) if rng.random() < 0.94 else rng.uniform(0.04, 0.7)
     anomaly = typical_anomaly(setup, Soil()) * _USUAL_CONTRAST * gain
     if rough is None:
-        rough = rng.random() < (0.25 if own_noise else 0.7 if site.variety else 0.4)
+        rough = rng.random() < (
+            0.25 if own_noise else 0.9 if ground.layout == "fort" else 0.65 if site.variety else 0.35
+        )
 
     lift = WAVENUMBERS.lift(setup)
     scales = torch.tensor(gains * setup.field.magnetization(), dtype=torch.float32)[:, None, None]
@@ -118,6 +120,13 @@ def survey_ground(
     )
 
 
+def _random_gain(rng: Random, layout: str) -> float:
+    """A factor on all of a site's contrasts. Centuries of fires make the soil of a town several times more magnetic."""
+    if rng.random() < {"fort": 0.75, "town": 0.25}.get(layout, 0):
+        return log_uniform(rng, 1.5, 12)
+    return math.exp(0.55 * rng.normal()) if rng.random() < 0.6 else log_uniform(rng, 0.15, 20)
+
+
 def _older_field(rng: Random, setup: Setup) -> tuple[float, float, float]:
     """The direction of the field when the kilns last cooled. It has wandered by some ten degrees since."""
     inclination = float(np.clip(setup.field.inclination + rng.normal(0, 8), -90, 90))
@@ -126,10 +135,10 @@ def _older_field(rng: Random, setup: Setup) -> tuple[float, float, float]:
 
 def _clutter_shares(rng: Random, layout: str, rough: bool) -> list[float]:
     """The standard deviations of the topsoil, rough subsoil, furrows and geology, as shares of a typical anomaly."""
-    lived_on = layout == "town"
+    lumps, chance = {"town": ((0.04, 0.6), 0.75), "fort": ((0.12, 0.9), 0.9)}.get(layout, ((0.04, 0.35), 0.4))
     return [
         mostly(rng, (0.04, 0.3), (0.005, 0.7)) if rough else log_uniform(rng, 0.01, 0.2),
-        log_uniform(rng, 0.04, 0.6 if lived_on else 0.35) * (rough and rng.random() < (0.75 if lived_on else 0.4)),
+        log_uniform(rng, *lumps) * (rough and rng.random() < chance),
         mostly(rng, (0.03, 0.25), (0.02, 0.6)) * (rng.random() < (0.35 if rough else 0.15)),
         mostly(rng, (0.03, 0.3), (0.02, 1.2)) * (rng.random() < (0.6 if rough else 0.3)),
     ]

@@ -52,7 +52,7 @@ def random_measurements(rng: Random, survey: ModelledSurvey) -> Measurements:
     usual = np.count_nonzero(survey.kind.values == Kind.WALL) * 1.5 > np.count_nonzero(survey.kind.values == Kind.CUT)
     any_given, of_walls = rng.random() < 0.72, usual == (rng.random() < 0.85)
     walls, cuts = any_given and of_walls, any_given and not of_walls
-    chances = (0.88 * walls, 0.88 * cuts, 0.8 if walls else 0.1, 0.8 if cuts else 0.2)
+    chances = (0.88 * walls, 0.88 * cuts, 0.8 if walls else 0.25, 0.8 if cuts else 0.25)
     truths = (survey.wall_contrast, survey.cut_contrast, survey.floor, survey.topsoil)
     return Measurements(
         *(
