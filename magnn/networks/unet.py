@@ -11,6 +11,7 @@ from magnn.errors import require
 from magnn.networks.network import Network
 
 _HIDDEN = 64
+_SHARPNESS = 2.0  # of SiLU's bend: the maps are mostly smaller than its own width
 
 
 class ResidualBlock(nn.Module):
@@ -26,13 +27,14 @@ class ResidualBlock(nn.Module):
         nn.init.zeros_(self.film.bias)
 
     def forward(self, maps: Tensor, embedding: Tensor) -> Tensor:
-        gain, offset = self.film(embedding)[..., None, None].chunk(2, 1)
+        gain, offset = (_SHARPNESS * self.film(embedding))[..., None, None].chunk(2, 1)
+        gain = gain + _SHARPNESS
         if len(maps) == 1:  # one survey: its gain goes into the weights, which saves a pass over the maps
-            inner = functional.conv2d(maps, self.first.weight * (1 + gain.transpose(0, 1)), offset.flatten(), padding=1)
+            inner = functional.conv2d(maps, self.first.weight * gain.transpose(0, 1), offset.flatten(), padding=1)
         else:
-            inner = torch.addcmul(offset, self.first(maps), 1 + gain)
-        change: Tensor = self.second(inner.relu_())
-        return change.add_(maps)
+            inner = torch.addcmul(offset, self.first(maps), gain)
+        change: Tensor = self.second(functional.silu(inner, inplace=not inner.requires_grad))
+        return torch.add(maps, change, alpha=1 / _SHARPNESS)
 
 
 class UNet(Network):
@@ -51,6 +53,11 @@ class UNet(Network):
         self.embed = nn.Sequential(
             nn.Linear(self.CONDITIONS, _HIDDEN), nn.SiLU(), nn.Linear(_HIDDEN, _HIDDEN), nn.SiLU()
         )
+        for layer in self.embed[::2]:
+            nn.init.kaiming_normal_(layer.get_parameter("weight"))
+        # A faint embedding is learned last, and what the user measured would then count for little.
+        self.embed.append(nn.LayerNorm(_HIDDEN))
+        nn.init.constant_(self.embed[-1].get_parameter("weight"), 1.5)
         self.stem = nn.Conv2d(self.MAPS, widths[0], 4, stride=2, padding=1)
         self.encoders, self.decoders = (nn.ModuleList(map(ResidualBlock, widths[:-1])) for _ in range(2))
         self.middle = nn.ModuleList(ResidualBlock(widths[-1]) for _ in range(2))

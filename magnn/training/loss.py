@@ -35,10 +35,10 @@ class LikelihoodLoss(Loss):
 
     def __init__(
         self,
-        kinds: Sequence[float] = (1, 1.3, 1.3, 3, 2, 1),
-        tops: Sequence[float] = (0, 0.9, 0.35, 0.5, 0, 0.03),
-        bases: Sequence[float] = (0, 0.1, 0.8, 0.1, 0, 0.02),
-        contrasts: Sequence[float] = (0, 0.5, 0.5, 1, 0, 0.15),
+        kinds: Sequence[float] = (1, 1.3, 1.3, 3, 3, 1),
+        tops: Sequence[float] = (0, 1.2, 0.4, 0.5, 0, 0.03),
+        bases: Sequence[float] = (0, 0.15, 1, 0.1, 0, 0.02),
+        contrasts: Sequence[float] = (0, 1.5, 1.5, 2, 0, 0.3),
     ) -> None:
         super().__init__()
         rows = [list(row) for row in (kinds, tops, bases, contrasts)]
