@@ -10,6 +10,7 @@ from magnn.survey import Array
 
 PAPER_THRESHOLD = 5.0  # nT
 _LONGEST_RUN = 3  # readings
+_PEAKED = 1.5  # times its ends, at which the middle of a run of three is the peak of an anomaly
 _BATCH = 50_000  # runs judged at once
 _SHARPNESS = 4.0  # how many times steeper than the ground beside it a spike must rise and fall
 
@@ -69,4 +70,7 @@ def _test_runs(values: Array, line: Array, run: Array, threshold: float) -> tupl
     alone = ~goes_on.any(0) & (least > _SHARPNESS * np.fmax.reduce(flanks, axis=1, initial=0))
     # A very sharp spike is one even if a second spike spoils one of those comparisons.
     sheer = ~goes_on.all(0) & (least > 4 * _SHARPNESS * median(flanks)) & (least > 2 * threshold)
-    return (least > threshold) & (alone | sheer), bridge
+    # A run that rises to its middle holds its own flanks: it is a scrap of iron just under the sensor.
+    ends = height[:, [0, -1]]
+    peaked = (height[:, 1:-1] * ends > _PEAKED * ends**2).all(1) if run.shape[1] == 3 else np.False_
+    return (least > threshold) & (alone | sheer) & ~peaked, bridge

@@ -170,6 +170,12 @@ def test_holes_stay_where_they_are(site):
     assert np.array_equal(survey.values, before, equal_nan=True)
 
 
+def test_a_shallow_scrap_on_one_line_is_no_spike():
+    survey = Grid(np.random.default_rng(0).normal(0, 0.5, (160, 40)), (1, 0.25))
+    survey.values[70:73, 20] += [-12, -33, -9]
+    assert clean(survey).grid.values[71, 20] < -30
+
+
 def test_spikes_alone_in_runs_and_on_edges_are_replaced(site):
     survey, sound = walk(site(2).archaeology, 0.2, Faults())
     spiked = np.zeros(survey.shape, bool)
