@@ -15,9 +15,13 @@ def network_maker(run: Run) -> Callable[[], Network]:
     return lambda: run.build("network", Network)
 
 
+def own_network(run: Run) -> Callable[[], Network] | None:
+    """Return what builds a member of the user's own class, if the config names one. A checkpoint never does."""
+    return network_maker(run) if run.settings.network.get("_target_") != "magnn.UNet" else None
+
+
 def load_committee(run: Run, checkpoint: Checkpoint, target: str) -> Committee:
-    """Build a checkpoint's committee. Members of a user's class come from the user's config, never from the file."""
-    own = run.settings.network.get("_target_") != "magnn.UNet"
-    committee = build_committee(checkpoint, target, network_maker(run) if own else None)
+    """Build a checkpoint's committee, and record which it was."""
+    committee = build_committee(checkpoint, target, own_network(run))
     run.used_checkpoint(checkpoint.path or Path())
     return committee

@@ -7,7 +7,7 @@ import torch
 
 from magnn.commands.allocator import reusing_memory
 from magnn.commands.clean import clean_survey
-from magnn.commands.committee import load_committee, network_maker
+from magnn.commands.committee import load_committee, network_maker, own_network
 from magnn.commands.conditions import given_soil, resolve_setup
 from magnn.commands.fitting import fit_options
 from magnn.commands.reading import load_survey
@@ -16,8 +16,8 @@ from magnn.data_gen.noise import survey_noise
 from magnn.data_gen.sites.sources import SceneSource
 from magnn.devices import choose_device
 from magnn.errors import InputError, require
-from magnn.networks.anysite import AnysiteCommittee
-from magnn.networks.checkpoint import FILE_NAME
+from magnn.networks.anysite import ARCHITECTURE, AnysiteCommittee
+from magnn.networks.checkpoint import FILE_NAME, Checkpoint
 from magnn.networks.committee import Committee
 from magnn.networks.conditioning import USUAL_CONTRAST, Measurements
 from magnn.networks.estimate import choose_checkpoint, map_depths, usual_contrast
@@ -41,6 +41,10 @@ def execute(run: Run) -> None:
         if getattr(model, name) is None:
             setattr(model, name, getattr(_FINE_TUNING if run.paths else TrainingPlan(), name))
     run.unused("on today's committees", "model.shared", "model.solver_steps")
+    require(
+        not model.join or bool(settings.checkpoint and not run.paths),
+        "model.join adds members to a trained committee. Give that one as checkpoint=, and no survey.",
+    )
     plan = TrainingPlan(**{name: getattr(model, name) for name in names}, seed=settings.seed)
     if run.paths or settings.checkpoint:
         run.unused("on a committee that is already trained", "model.members", "model.widths", "network.widths")
@@ -62,14 +66,28 @@ def _on_modelled_sites(run: Run, plan: TrainingPlan) -> AnysiteCommittee:
         start = load_committee(run, choose_checkpoint(settings.checkpoint), target)
     if not isinstance(start, AnysiteCommittee):
         raise InputError(f"{settings.checkpoint} is for one target, and can only be fine-tuned: magnn train SURVEY ...")
+    for path in model.join or ():
+        _join(run, start, choose_checkpoint(path))
     scenes, loss = run.build("scenes", SceneSource), run.build("loss", Loss)
     optimizer = run.build("optimizer", torch.optim.Optimizer, partial=True)
     run.say(
         f"Training a committee for every kind of feature, {plan.steps} steps. If stopped, the same command resumes."
     )
     with run.progress("training") as progress, reusing_memory():
-        options = fit_options(run, [asdict(model), plan.seed, run.built, run.checkpoint], progress)
+        options = fit_options(run, [asdict(model), plan.seed, run.built, run.checkpoint, run.inputs], progress)
         return train_onwards(start, scenes, plan, options, loss, optimizer)
+
+
+def _join(run: Run, committee: AnysiteCommittee, checkpoint: Checkpoint) -> None:
+    """Add a checkpoint's members to a committee. One file describes one network, so they must be alike."""
+    require(
+        checkpoint.architecture == ARCHITECTURE
+        and checkpoint.config.get("network") == committee.to_checkpoint({}).config["network"],
+        f"{checkpoint.path} holds other networks than {run.settings.checkpoint}, so model.join cannot add them. "
+        "Train every member with the same network settings.",
+    )
+    committee.members.extend(AnysiteCommittee.from_checkpoint(checkpoint, own_network(run)).members)
+    run.used_input(checkpoint.path or Path())
 
 
 def _fine_tune(run: Run, plan: TrainingPlan) -> AnysiteCommittee | SingleTargetCommittee:

@@ -17,6 +17,7 @@ class AnysiteSettings:
     validation_surveys: int | None = setting(None, "training: fixed surveys to validate on; 24 or 96, likewise")
     calibration_surveys: int | None = setting(None, "training: unseen surveys to calibrate on; 100 or 300, likewise")
     members: int = setting(2, "training from nothing: networks in the committee (the ensemble)")
+    join: list[str] | None = setting(None, "training, with checkpoint: further checkpoints whose members join its own")
     widths: list[int] | None = setting(None, "another name for network.widths")
     solver_steps: int = setting(0, "has no effect: the front end takes no solver steps")
     shared: float = setting(0.0, "has no effect: the members share none of their training")

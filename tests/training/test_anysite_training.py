@@ -127,6 +127,19 @@ def test_two_processes_train_a_committee_that_predict_uses_and_train_takes_furth
     assert 0 < (load_checkpoint(further.folder).tensors["0.head.weight"] - before).abs().max() < 0.01
 
 
+def test_members_trained_apart_join_into_one_committee(cli):
+    for name, widths, seed in (("first", (8, 8), 1), ("second", (8, 8), 2), ("wider", (8, 16), 3)):
+        plan = TrainingPlan(0, calibration_surveys=1, seed=seed)
+        train_committee(functools.partial(UNet, widths), plan, members=1).save(f"{name}.safetensors")
+    words = "checkpoint=first.safetensors", "model.steps=0", "model.calibration_surveys=1"
+    joined = load_checkpoint(cli("train", "-o", "both", *words, "model.join=[second.safetensors]").folder)
+    for member, name in enumerate(("first", "second")):
+        apart = load_checkpoint(f"{name}.safetensors")
+        assert torch.equal(joined.tensors[f"{member}.stem.weight"], apart.tensors["0.stem.weight"])
+    assert "wider.safetensors holds other" in cli("train", "-o", "no", *words, "model.join=[wider.safetensors]").err
+    assert "checkpoint=" in cli("train", "-o", "no", "model.join=[second.safetensors]").err
+
+
 class Pointwise(magnn.Network):
     def __init__(self, outputs=magnn.Network.OUTPUTS):
         super().__init__()
