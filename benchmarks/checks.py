@@ -16,7 +16,8 @@ from benchmarks.unseen import unseen_surveys
 from magnn import Grid, Kind, MagnnWarning, ModelledSurvey, Setup, Soil, clean
 from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.estimate import choose_checkpoint
-from magnn.networks.rivals import BusyPatches, Diagnosis, diagnose_settings
+from magnn.networks.patches import BusyPatches
+from magnn.networks.rivals import Diagnosis, diagnose_settings
 
 COUNT, SWEPT = 200, 60
 Settings = dict[str, str]

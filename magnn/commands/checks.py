@@ -10,7 +10,8 @@ from magnn.devices import choose_device
 from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.committee import measure_instrument
 from magnn.networks.estimate import choose_checkpoint
-from magnn.networks.rivals import BusyPatches, Diagnosis, diagnose_settings
+from magnn.networks.patches import BusyPatches
+from magnn.networks.rivals import Diagnosis, diagnose_settings
 from magnn.survey import Setup, Soil
 
 _LEAST_GROUND = 150.0  # m²: a smaller survey holds too few anomalies to judge by
@@ -33,8 +34,7 @@ def check_settings(run: Run, cleaned: Cleaned, setup: Setup, soil: Soil, of_targ
             run.assume("the bearing and the sign are right: the survey is too small, coarse or high to check them by.")
             return
         patches = BusyPatches(committee, grid, cleaned.weights, choose_device(run.settings.device))
-        diagnosis = diagnose_settings(patches, setup, soil)
-    diagnosis = diagnosis if of_target else dataclasses.replace(diagnosis, target=None)
+        diagnosis = diagnose_settings(patches, setup, soil, of_target)
     run.results["checks"] = dataclasses.asdict(diagnosis)
     if text := _warning(run, diagnosis, setup, soil):
         run.warn(text)

@@ -27,7 +27,7 @@ from magnn.settings.bescoby import BescobySettings
 from magnn.survey import DepthMap, Kind, Setup, Soil
 from magnn.survey.kind import KIND_OF_TARGET, MEASURED
 from magnn.survey.resampling import resampled_shape
-from magnn.survey.soil import TYPICAL_CONTRAST, Assumed
+from magnn.survey.soil import TYPICAL_CONTRAST, Assumed, target_of_contrast
 
 _POOR_FIT = 0.25  # share of the readings explained, under which a map with features in it is suspect
 _NOISY_GROUND = 0.8  # the residual's spread as a share of a typical anomaly: about the worst in training
@@ -105,10 +105,8 @@ def _say_what_was_estimated(run: Run, result: DepthMap, soil: Soil) -> None:
     if soil.target == "all":
         run.results["contrasts"] = {kind.name.lower(): usual_contrast(result, kind) for kind in MEASURED}
         if contrast:
-            whose = (
-                "walls', since it is negative" if contrast < 0 else "fills' of ditches and pits, since it is positive"
-            )
-            run.assume(f"soil.contrast={contrast:g} is the {whose}.")
+            whose, sign = _NAMES[KIND_OF_TARGET[target_of_contrast(soil)]], "negative" if contrast < 0 else "positive"
+            run.assume(f"soil.contrast={contrast:g} is that of the {whose}, since it is {sign}.")
     elif soil.contrast is None and not result.depth.surveyed.any():
         run.assume(f"a usual contrast of {contrast:.1e} SI, since no {soil.target} were found (soil.contrast).")
     elif soil.contrast is None:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from magnn.physics.amplitude import typical_anomaly
 from magnn.survey import Setup, Soil
-from magnn.survey.soil import Assumed
+from magnn.survey.soil import Assumed, target_of_contrast
 
 CONDITIONS = 16
 HANDEDNESS = 7  # the one entry that changes, in sign, when the survey is mirrored
@@ -32,8 +32,7 @@ class Measurements:
     @classmethod
     def of(cls, soil: Soil) -> "Measurements":
         """Return what a soil gives, as opposed to what it assumes."""
-        of_walls = soil.target == "walls" or (soil.target == "all" and (soil.contrast or 0) < 0)
-        contrasts = (soil.contrast, None) if of_walls else (None, soil.contrast)
+        contrasts = (soil.contrast, None) if target_of_contrast(soil) == "walls" else (None, soil.contrast)
         return cls(*contrasts, *(None if isinstance(depth, Assumed) else depth for depth in (soil.floor, soil.topsoil)))
 
 
@@ -69,8 +68,7 @@ class Conditions:
 
 def expected_anomaly(setup: Setup, soil: Soil) -> float:
     """Return the size in nT of a typical anomaly of whichever kind the soil's contrast belongs to."""
-    sought = replace(soil, target="walls" if Measurements.of(soil).wall_contrast else "ditches")
-    return abs(typical_anomaly(setup, sought) * (soil.contrast or 0))
+    return abs(typical_anomaly(setup, replace(soil, target=target_of_contrast(soil))) * (soil.contrast or 0))
 
 
 def instrument_terms(setup: Setup, spacing: tuple[float, float]) -> list[float]:

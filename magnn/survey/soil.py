@@ -45,3 +45,10 @@ class Soil:
     def level(self) -> float:
         """Depth of the buried surface where there is no feature, in metres."""
         return self.floor if self.target == "walls" else self.topsoil
+
+
+def target_of_contrast(soil: Soil) -> str:
+    """Return "walls" or "ditches": whose contrast a soil gives."""
+    if soil.target != "all":
+        return soil.target
+    return "walls" if (soil.contrast or 0) < 0 else "ditches"

@@ -49,13 +49,12 @@ def estimate_contrast(
     def settle(sign: float, anomaly: float) -> tuple[float, TargetConditions]:
         size = anomaly / unit
         for contrast_sigma in _ROUNDS:
-            predictor = Predictor(committee, trial(size, sign, contrast_sigma), device)
-            with torch.inference_mode():
-                estimates = [_estimate_on_cpu(predictor, probe) for probe in probes]
+            tried = trial(size, sign, contrast_sigma)
+            estimates = probe_contrast(committee, tried, probes, device)
             weights = [o.logit.sigmoid() ** 4 * torch.from_numpy(p[1]) for o, p in zip(estimates, probes, strict=True)]
             shift = sum(float((w * o.correction).sum()) for w, o in zip(weights, estimates, strict=True))
             size = max(size, least) * math.exp(shift / (sum(float(w.sum()) for w in weights) + 5))
-        return _agreement(probes, estimates, predictor.conditions, peak), trial(size, sign, CONTRAST_SIGMA)
+        return _agreement(probes, estimates, tried, peak), trial(size, sign, CONTRAST_SIGMA)
 
     fit, found = settle(usual, peak)
     # A few strong pits hardly raise `peak`, and under too weak a contrast they would pass for hearths.
@@ -67,8 +66,13 @@ def estimate_contrast(
     return found
 
 
-def _estimate_on_cpu(predictor: Predictor, probe: Array) -> TargetEstimate:
-    return TargetEstimate(*predictor.maps(torch.from_numpy(probe), decoded=True).cpu())
+def probe_contrast(
+    committee: Committee, conditions: TargetConditions, probes: list[Array], device: torch.device
+) -> list[TargetEstimate]:
+    """Return the estimates for prepared squares, on the CPU. Their `correction` says how far off the contrast seems."""
+    predictor = Predictor(committee, conditions, device)
+    with torch.inference_mode():
+        return [TargetEstimate(*predictor.maps(torch.from_numpy(probe), decoded=True).cpu()) for probe in probes]
 
 
 def _probes(grid: Grid) -> list[Array]:
