@@ -14,10 +14,6 @@ from magnn.survey.kind import KIND_OF_TARGET, MEASURED, SOLIDS
 from magnn.survey.soil import Assumed
 
 LAYERS = ("surface", "depth", "sigma", "probability", "kind", "top", "top_sigma", "base", "contrast")
-_MARKING = 0.4  # F1 is greatest where cells are marked from a probability of about half that F1
-_IRON_WEIGHT = 1.5  # a scrap between two lines spreads its probability over several cells
-_BURNT_WEIGHT = 2.0  # likewise for a hearth; on generated sites, about as many are then missed as are false
-_OWN_SAY = 0.25  # of a cell in the choice of its kind, beside the mean of its surroundings
 _EACH = 5  # outputs for each of the solid kinds
 OUTPUTS = len(Kind) + len(SOLIDS) * _EACH
 _CHANNELS = [
@@ -46,6 +42,19 @@ class Estimate(NamedTuple):
     probability: Tensor
     sought: Tensor
     solid: Solid
+
+
+class KindRules(NamedTuple):
+    """How probabilities become kinds. `python -m benchmarks kind_rules` shows what each number trades."""
+
+    marking: float = 0.4  # F1 is greatest where cells are marked from a probability of about half that F1
+    iron_weight: float = 1.75  # a scrap between two lines spreads its probability over several cells
+    burnt_weight: float = 2.0  # likewise for the rim of a hearth
+    burnt_core: float = 0.35  # the mean probability that some nine cells of a burnt feature must reach
+    own_say: float = 0.25  # of a cell in the choice of its kind, beside the mean of its surroundings
+
+
+_RULES = KindRules()
 
 
 @dataclass(frozen=True)
@@ -85,21 +94,29 @@ def solid_of(raw: Tensor, kind: Tensor) -> Solid:
     return Solid(top, top_sigma, top + functional.softplus(thickness), base_sigma, strength)
 
 
-def choose_kinds(chances: Tensor) -> tuple[Tensor, Tensor]:
+def kind_chances(outputs: Sequence[Tensor], calibration: Calibration) -> Tensor:
+    """Return the ensemble's (kinds, rows, columns) probabilities, from each member's (OUTPUTS, rows, columns)."""
+    logits = torch.stack([logits_of(raw) for raw in outputs]).mean(0)
+    return (calibration.slope * logits + logits.new_tensor(calibration.offsets).view(-1, 1, 1)).softmax(0)
+
+
+def choose_kinds(chances: Tensor, rules: KindRules = _RULES) -> tuple[Tensor, Tensor]:
     """Return each cell's kind from the (kinds, rows, columns) probabilities, and the likeliest kind that has a depth.
 
     Whether a cell holds a feature is decided for it alone. Which kind that is, is decided over a square metre or so,
-    or the rim of a kiln would be a pit. Specks of one or two cells are dropped.
+    or the rim of a kiln would be a pit. Specks of one or two cells are dropped, and so is a burnt feature that is
+    nowhere sure.
     """
-    contenders = chances.narrow(0, Kind.WALL, 4) * chances.new_tensor([1, 1, _BURNT_WEIGHT, _IRON_WEIGHT]).view(
-        -1, 1, 1
-    )
-    wall, cut, burnt, iron = (_box_sum(contenders, 5) / 25 + _OWN_SAY * contenders).unbind(0)
+    weights = chances.new_tensor([1, 1, rules.burnt_weight, rules.iron_weight]).view(-1, 1, 1)
+    contenders = chances.narrow(0, Kind.WALL, 4) * weights
+    cores = _box_sum(chances[Kind.BURNT], 3) > 9 * rules.burnt_core
+    contenders[Kind.BURNT - Kind.WALL] *= _box_sum(cores.to(chances), 7) > 0
+    wall, cut, burnt, iron = (_box_sum(contenders, 5) / 25 + rules.own_say * contenders).unbind(0)
     likeliest = torch.where(
         wall >= torch.maximum(cut, burnt), Kind.WALL, torch.where(cut >= burnt, Kind.CUT, Kind.BURNT)
     )
     kind = torch.where(iron > wall + cut + burnt, Kind.IRON, likeliest)
-    found, spread = contenders.sum(0) > _MARKING, chances[Kind.SPREAD] > chances[Kind.NOTHING]
+    found, spread = contenders.sum(0) > rules.marking, chances[Kind.SPREAD] > chances[Kind.NOTHING]
     crowded, broad = _box_sum(torch.stack([found, spread & ~found]).to(chances), 3).unbind(0)
     return torch.where(found & (crowded > 2.5), kind, Kind.SPREAD * (spread & (broad > 3.5))), likeliest
 
@@ -119,8 +136,7 @@ def combine(outputs: Sequence[Tensor], target: str, calibration: Calibration, gi
 
     One target is marked where it is likelier than not. `given` is `Measurements.contrasts_given`.
     """
-    logits = torch.stack([logits_of(raw) for raw in outputs]).mean(0)
-    chances = (calibration.slope * logits + logits.new_tensor(calibration.offsets).view(-1, 1, 1)).softmax(0)
+    chances = kind_chances(outputs, calibration)
     kind, likeliest = choose_kinds(chances)
     if target == "all":
         probability = chances.narrow(0, MEASURED[0], len(MEASURED)).sum(0)

@@ -10,10 +10,12 @@ from scipy import optimize, special
 from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.outputs import Calibration, combine, logits_of
 from magnn.survey import Array, Kind
+from magnn.survey.kind import SOLIDS
 from magnn.training.examples import Batch
 from magnn.training.kind_scores import NINETY_PERCENT
 
 _FEWEST = 500  # cells, under which a sigma's factor stays as it was
+_MOST = 400  # cells of a kind from one survey, or a few huge ditches would set the error bars of all
 _THINNING = 23  # one cell in this many serves for the logits: its neighbours say much the same
 
 
@@ -34,7 +36,10 @@ def calibrate(committee: AnysiteCommittee, examples: Iterable[Batch], device: to
         top, top_sigma, base, base_sigma, _ = (part.cpu() for part in estimate.solid)
         entry = kind + len(Kind) * ((kind == Kind.WALL) * given[0] | (kind == Kind.CUT) * given[1])
         errors = (top - example["top"]).abs() / top_sigma, (base - example["base"]).abs() / base_sigma
-        found.append(torch.stack([entry.float(), *errors])[:, hits].numpy())
+        cells = torch.stack([entry.float(), *errors])
+        for each in SOLIDS:
+            own = cells[:, hits & (kind == each)].numpy()
+            found.append(own[:, np.linspace(0, own.shape[1] - 1, min(own.shape[1], _MOST)).astype(int)])
     earlier = committee.calibration
     entries, *in_sigmas = np.concatenate(found, axis=1)
     tops, bases = (
