@@ -67,3 +67,19 @@ def test_a_presets_carrying_height_widens_sigma(cli, ditches):
             return raster.read(1)
 
     np.testing.assert_allclose(sigma("sensor=g858"), np.hypot(sigma(*PLACE[2:]), 0.15 / 3**0.5), atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("site", "mistake", "named"),
+    [
+        ("ditches-fluxgate", "survey.sign=-1", "sign"),
+        ("ditches-fluxgate", "soil.contrast=-0.0006", "soil.contrast=0.0006"),
+        ("walls-sudan", "soil.contrast=0.0015", "soil.contrast=-0.0015"),
+        ("walls-britain", "soil.contrast=-0.0018", "suggest a contrast"),
+        ("walls-butrint", "survey.azimuth=90", "survey.azimuth=0"),
+    ],
+)
+def test_mistakes_on_the_reference_sites(cli, shared, site, mistake, named):
+    folder = shared / "sites" / site
+    words = (folder / "overrides.txt").read_text().split()
+    assert named in cli("predict", folder / "survey.csv", "-o", "result", *words, *QUICK, mistake).record["warnings"][0]
