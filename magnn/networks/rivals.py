@@ -17,7 +17,7 @@ from magnn.survey.soil import target_of_contrast
 _SAME_BEARING = 30.0  # degrees within which two bearings explain the readings alike
 # `python -m benchmarks checks` measures the false alarms and the catches that these give.
 _MOST_MISFIT = 0.3  # share of the variance left unexplained, over which a map is not believed over the user
-_GAIN = 0.15  # share of the unexplained variance that a rival must take away
+_GAIN = 0.22  # share of the unexplained variance that a rival must take away
 _SIGNIFICANCE = 2.0  # standard errors by which it must do so, block by block
 _CONTRAST_FACTORS = (1.5, 2.1)  # by which each estimate of the contrast, and their mean, must differ from the given
 _OTHER_SIGN = 0.85  # share of the target's cells that must have the other sign, for the given one to be doubted

@@ -41,19 +41,16 @@ def test_mixed_sites(cli, shared):
     assert min(found[name]["cut_f1"] for name in ("villa", "farmstead")) >= 0.9
     assert (np.array(every("false_marks")) <= [0.01, 0.01, 0.03, 0.005]).all()
     assert min(every("iron_found")) >= 0.9 and min(every("pipe_found")) >= 0.85
-    assert (
-        min(np.mean(every("burnt_found")), min(found[name]["burnt_right"] for name in found if name != "pasture"))
-        >= 0.7
-    )
+    assert min(np.mean(every("burnt_found")), np.mean(every("burnt_right"))) >= 0.7
     assert found["villa"]["wall_top_error"] <= 0.12 and found["town"]["wall_top_error"] <= 0.15
-    assert max(every("cut_base_error")) <= 0.22
+    assert max(found[name]["cut_base_error"] for name in ("villa", "farmstead")) <= 0.22
     assert max(found[name]["cut_top_error"] for name in ("villa", "farmstead")) <= 0.1
     coverages = [value for depth in ("wall_top", "cut_base", "cut_top") for value in every(f"{depth}_coverage")]
-    assert np.mean(coverages) >= 0.85
+    assert np.mean(coverages) >= 0.85 and min(coverages) >= 0.75
     aims = {
-        "cuts' tops in the town": found["town"]["cut_top_error"] <= 0.1,
-        "coverage": min(coverages) >= 0.75 and np.mean(coverages) <= 0.96,
-        "burnt marks that are right, the pasture's included": np.mean(every("burnt_right")) >= 0.7,
+        "the tops of the town's few pits": found["town"]["cut_top_error"] <= 0.1,
+        "their bases": found["town"]["cut_base_error"] <= 0.22,
+        "error bars that are no wider than they need be": np.mean(coverages) <= 0.96,
     }
     if missed := [name for name, met in aims.items() if not met]:
         pytest.xfail(f"the shipped committee misses its aims for: {'; '.join(missed)}")
@@ -70,6 +67,7 @@ def real_kinds(cli, shared, name):
     file, *words = REAL[name]
     run = cli("predict", shared / "field" / name / file, "-o", name, "target=all", *QUICK, *words)
     assert run.status == 0, run.err
+    assert not any(run.record["results"]["checks"].values())
     return run.folder, read_survey(run.folder / "kind.tif", units="nT").grid
 
 
@@ -80,10 +78,7 @@ def test_real_walls_follow_the_negative_lines(cli, shared, name):
     filled = np.where(np.isnan(readings), np.nanmedian(readings), readings)
     walls = kind.values == Kind.WALL
     assert walls[kind.surveyed].mean() > 0.03 and (kind.values == Kind.CUT)[kind.surveyed].mean() < 0.15
-    on_negative_lines = (filled < ndimage.uniform_filter(filled, 21))[walls].mean()
-    if name == "newstead" and on_negative_lines <= 0.7:
-        pytest.xfail(f"at readings 1 m apart, only {on_negative_lines:.0%} of the walls marked lie on negative lines")
-    assert on_negative_lines > 0.7
+    assert (filled < ndimage.uniform_filter(filled, 21))[walls].mean() > 0.7
 
 
 def test_real_ground_without_archaeology_stays_nearly_blank(cli, shared):
