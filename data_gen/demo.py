@@ -17,7 +17,7 @@ _SPACING = (0.5, 0.25)  # m
 def demo_site(setup: Setup, soil: Soil, seed: int = 0) -> ModelledSurvey:
     """Return a survey 40 m square over buildings, ditches, pits, kilns and iron, each with a contrast of its own."""
     # The offset makes the default example a site that is easy to read.
-    rng, contrast = np.random.default_rng([seed + 2, 12]), soil.contrast or 0
+    rng, contrast = np.random.default_rng([seed + 3, 12]), soil.contrast or 0
     topsoil, floor = (float(np.clip(getattr(soil, name), *RANGES[name])) for name in ("topsoil", "floor"))
     site = Character(topsoil, floor, min(contrast, 0) or -1.2e-3, max(contrast, 0) or 1e-3, variety=0.3)
     while True:
