@@ -19,7 +19,7 @@ _SAME_BEARING = 30.0  # degrees within which two bearings explain the readings a
 _MOST_MISFIT = 0.3  # share of the variance left unexplained, over which a map is not believed over the user
 _GAIN = 0.22  # share of the unexplained variance that a rival must take away
 _SIGNIFICANCE = 2.0  # standard errors by which it must do so, block by block
-_CONTRAST_FACTORS = (1.5, 2.1)  # by which each estimate of the contrast, and their mean, must differ from the given
+_CONTRAST_FACTORS = (1.5, 2.3)  # by which each estimate of the contrast, and their mean, must differ from the given
 _OTHER_SIGN = 0.85  # share of the target's cells that must have the other sign, for the given one to be doubted
 _LEAST_AREA = 30.0  # m² of a kind in the patches, for anything to be judged by it
 
@@ -57,8 +57,7 @@ def diagnose_settings(patches: BusyPatches, setup: Setup, soil: Soil, of_target:
         alike = (axis for axis, azimuth in mirrors.items() if _apart(azimuth, better) <= 45 < _apart(azimuth, turns[0]))
         mirror = next(alike, None)
         return Diagnosis(min(turns[1:], key=lambda turn: misfits[turn].sum()) if mirror else better, mirror)
-    # Negated brick walls are stone walls, which may fit better only for being commoner. What was dug or burnt decides.
-    if _wins(if_negated, as_given) and _enriched(negated) > 2 * _enriched(given) + _LEAST_AREA:
+    if _negation_enriches(given, negated, soil, _wins(if_negated, as_given)):
         return Diagnosis(opposite_sign=True)
     if min(as_given.sum(), if_negated.sum()) < _MOST_MISFIT and _other_sign(given, negated, soil):
         return Diagnosis(opposite_sign=True)
@@ -85,6 +84,17 @@ def _better_bearing(misfits: dict[float, Array], given: float) -> float | None:
     # The true bearing also beats its own opposite. A rival that does not has won by chance.
     opposite = min(misfits, key=lambda azimuth: _apart(azimuth, best + 180))
     return best if _wins(misfits[best], misfits[given]) and _wins(misfits[best], misfits[opposite]) else None
+
+
+def _negation_enriches(given: Trial, negated: Trial, soil: Soil, fits_better: bool) -> bool:
+    """Whether what was dug or burnt has its usual sign only in the negated readings.
+
+    The fit alone cannot say: negated brick walls are stone walls, which may fit better only for being commoner.
+    """
+    if soil.target == "ditches" and (soil.contrast or 0) < 0:  # the user knows these fills to be unusual
+        return False
+    depleted = given.area(Kind.CUT, -1) > max(given.area(Kind.CUT, 1), 4 * _LEAST_AREA)
+    return (depleted or fits_better) and _enriched(negated) > _enriched(given) + 2 * _LEAST_AREA
 
 
 def _enriched(trial: Trial) -> float:
