@@ -53,7 +53,7 @@ class UNet(Network):
         self.embed = nn.Sequential(
             nn.Linear(self.CONDITIONS, _HIDDEN), nn.SiLU(), nn.Linear(_HIDDEN, _HIDDEN), nn.SiLU()
         )
-        for layer in self.embed[::2]:
+        for layer in list(self.embed)[::2]:
             nn.init.kaiming_normal_(layer.get_parameter("weight"))
         # A faint embedding is learned last, and what the user measured would then count for little.
         self.embed.append(nn.LayerNorm(_HIDDEN))
