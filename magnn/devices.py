@@ -18,6 +18,12 @@ def choose_device(name: str | torch.device = "auto") -> torch.device:
         ) from error
 
 
+def has_fast_bfloat16(device: torch.device) -> bool:
+    """Whether a device is a processor with bfloat16 instructions. Without them, bfloat16 is slower than float32."""
+    able = getattr(torch.cpu, "get_capabilities", dict)()  # older versions of torch do not say
+    return device.type == "cpu" and bool(able.get("avx512_bf16") or able.get("amx_bf16"))
+
+
 def holds_values(tensor: torch.Tensor) -> bool:
     """Whether a tensor can be read, unlike those that stand in while shapes and devices are traced."""
     return tensor.untyped_storage().device.type != "meta"

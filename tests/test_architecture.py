@@ -47,8 +47,11 @@ def test_hydra_and_lightning_stay_in_their_packages():
     ]
 
 
-def test_predict_does_not_wait_for_lightning():
-    code = "import sys, magnn.commands.predict; sys.exit('lightning' in sys.modules)"
+def test_predict_waits_neither_for_lightning_nor_for_torchs_compiler():
+    code = (
+        "import sys, magnn.commands.predict as p; p.AnysiteCommittee.from_checkpoint(p.choose_checkpoint());"
+        "sys.exit(bool({'lightning', 'torch._dynamo'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

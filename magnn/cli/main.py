@@ -1,5 +1,6 @@
 """The entry point: turns trouble into a few plain lines and an exit status."""
 
+import atexit
 import gc
 import signal
 import sys
@@ -17,6 +18,7 @@ def main(words: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
         # A full collection walks every object of torch and SciPy, and finds next to nothing.
         gc.set_threshold(*gc.get_threshold()[:2], 1000)
+        atexit.register(gc.freeze)  # nor need those at the interpreter's exit
     try:
         return _dispatch(list(sys.argv[1:] if words is None else words))
     except BrokenPipeError:

@@ -21,7 +21,14 @@ from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.cells import CELL
 from magnn.networks.committee import Committee
 from magnn.networks.conditioning import expected_anomaly
-from magnn.networks.estimate import choose_checkpoint, guided, map_depths, shipped_specialist, usual_contrast
+from magnn.networks.estimate import (
+    choose_checkpoint,
+    choose_precision,
+    guided,
+    map_depths,
+    shipped_specialist,
+    usual_contrast,
+)
 from magnn.networks.residual import compare_with_readings, near_iron
 from magnn.settings.bescoby import BescobySettings
 from magnn.survey import DepthMap, Kind, Setup, Soil
@@ -84,9 +91,10 @@ def _anysite_committee(run: Run, target: str) -> Committee | None:
 
 def _by_anysite(run: Run, committee: Committee, cleaned: Cleaned, setup: Setup, soil: Soil) -> DepthMap:
     model, device = run.settings.model, choose_device(run.settings.device)
+    run.results["precision"] = precision = choose_precision(model.precision, cleaned.grid, device)
     with run.progress("networks") as progress, reusing_memory():
         tiling = model.tile, model.processes, progress
-        result = map_depths(committee, cleaned.grid, setup, soil, device, *tiling, cleaned.clipped)
+        result = map_depths(committee, cleaned.grid, setup, soil, device, *tiling, cleaned.clipped, precision)
     if height := height_sigma(run):  # a sensor that is higher than stated makes every depth greater by as much
         for sigma in filter(None, (result.sigma, result.top_sigma)):
             np.hypot(sigma.values, np.float32(height), out=sigma.values)

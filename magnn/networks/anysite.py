@@ -11,13 +11,14 @@ from torch.nn import functional
 from magnn.cleaning.noise import curvature_noise_level
 from magnn.errors import InputError, require
 from magnn.networks.checkpoint import Checkpoint
-from magnn.networks.committee import Committee, Ranges, measure_instrument, stored_ranges
+from magnn.networks.committee import Committee, Ranges, crop, measure_instrument, stored_ranges
 from magnn.networks.conditioning import Conditions, Measurements, expected_anomaly
 from magnn.networks.front_end import MAPS, FrontEnd
 from magnn.networks.network import STRIDE, Network
-from magnn.networks.outputs import LAYERS, OUTPUTS, Calibration, combine, layers_of
+from magnn.networks.outputs import LAYERS, OUTPUTS, READOUT_REACH, Calibration, combine, layers_of
 from magnn.networks.unet import UNet
 from magnn.survey import Grid, Setup, Soil
+from magnn.survey.tiles import Window, surround
 
 ARCHITECTURE = "anysite-kinds"
 
@@ -40,7 +41,8 @@ class AnysiteCommittee(Committee):
     def outputs(self, maps: Tensor, conditioning: Tensor) -> list[Tensor]:
         """Return each member's raw outputs for a batch of maps of any size."""
         batch, _, rows, columns = maps.shape
-        maps = functional.pad(maps, (0, -columns % STRIDE, 0, -rows % STRIDE))
+        if rows % STRIDE or columns % STRIDE:
+            maps = functional.pad(maps, (0, -columns % STRIDE, 0, -rows % STRIDE))
         maps = maps.contiguous(memory_format=torch.channels_last)
         outputs = [member(maps, conditioning) for member in self.members]
         require(
@@ -49,11 +51,12 @@ class AnysiteCommittee(Committee):
         )
         return [each.narrow(2, 0, rows).narrow(3, 0, columns) for each in outputs]
 
-    def forward(self, maps: Tensor, conditions: Conditions) -> Tensor:
-        inputs, scale = maps.narrow(0, 0, MAPS).unsqueeze(0), maps[MAPS]
-        outputs = [each.squeeze(0) for each in self.outputs(inputs, conditions.vector().to(maps).unsqueeze(0))]
+    def forward(self, maps: Tensor, conditions: Conditions, kept: Window) -> Tensor:
+        raw = self.outputs(maps.narrow(0, 0, MAPS).unsqueeze(0), conditions.vector().to(maps).unsqueeze(0))
+        read = surround(kept, READOUT_REACH, maps.shape[1:])
+        outputs = [crop(each.squeeze(0), read.outer) for each in raw]
         estimate = combine(outputs, conditions.soil.target, self.calibration, conditions.measured.contrasts_given)
-        return layers_of(estimate, conditions.soil, scale)
+        return crop(layers_of(estimate, conditions.soil, crop(maps[MAPS], read.outer)), read.kept)
 
     def measure(self, conditions: Conditions) -> dict[str, float]:
         known, soil = conditions.measured, conditions.soil

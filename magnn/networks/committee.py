@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from magnn.networks.checkpoint import Checkpoint
 from magnn.survey import Grid, Setup, Soil
 from magnn.survey.ranges import Condition, out_of_distribution
+from magnn.survey.tiles import Window
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -48,8 +49,8 @@ class Committee(nn.Module, abc.ABC):
         """Return what turns a prepared tile of this shape into the input of `forward`."""
 
     @abc.abstractmethod
-    def forward(self, maps: Tensor, conditions: Any) -> Tensor:
-        """Return the `LAYERS`, stacked."""
+    def forward(self, maps: Tensor, conditions: Any, kept: Window) -> Tensor:
+        """Return the `LAYERS`, stacked, for the `kept` part of the maps."""
 
     @abc.abstractmethod
     def measure(self, conditions: Any) -> dict[str, float]:
@@ -62,6 +63,13 @@ class Committee(nn.Module, abc.ABC):
             "bars, or fine-tune the model to this survey with `magnn train`."
             for clause in out_of_distribution(_CONDITIONS, self.measure(conditions), self.ranges)
         ]
+
+
+def crop(maps: Tensor, window: Window) -> Tensor:
+    """Return a view of a window of the last two axes."""
+    for axis, part in enumerate(window, -2):
+        maps = maps.narrow(axis, part.start, part.stop - part.start)
+    return maps
 
 
 def measure_instrument(setup: Setup, spacing: tuple[float, float]) -> dict[str, float]:

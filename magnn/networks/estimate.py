@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from magnn.devices import choose_device
+from magnn.devices import choose_device, has_fast_bfloat16
 from magnn.errors import require, warn
 from magnn.networks.anysite import ARCHITECTURE, AnysiteCommittee
 from magnn.networks.bearing import turn_grid, turn_setup, turns_to_north
@@ -25,6 +25,7 @@ from magnn.survey.kind import KIND_OF_TARGET
 from magnn.survey.soil import TYPICAL_CONTRAST
 
 TILE = 640
+_LARGE = 40_000.0  # m²: in a smaller survey the networks take too little of the time to be worth any rounding
 _FEW_CLIPPED = 0.005  # of the readings: so many are the peaks of iron, and not of features
 
 
@@ -57,6 +58,16 @@ def guided(committee: Committee, specialist: Checkpoint | None, target: str) -> 
     return GuidedSpecialist(committee, SingleTargetCommittee.from_checkpoint(specialist, target))
 
 
+def choose_precision(precision: str, grid: Grid, device: torch.device) -> str:
+    """Return "32-true" or "bf16-mixed". For "auto" that is the second where it saves a large survey much time."""
+    known = "auto", "32-true", "bf16-mixed"
+    require(precision in known, f"model.precision={precision} is unknown. Give one of {', '.join(known)}.")
+    if precision != "auto":
+        return precision
+    large = np.count_nonzero(grid.surveyed) * np.prod(grid.spacing) > _LARGE
+    return "bf16-mixed" if large and has_fast_bfloat16(device) else "32-true"
+
+
 def map_depths(
     committee: Committee,
     grid: Grid,
@@ -67,6 +78,7 @@ def map_depths(
     processes: int = 1,
     progress: Progress = silent,
     clipped: Array | None = None,
+    precision: str = "32-true",
 ) -> DepthMap:
     """Return a committee's depth map. With one target, its `soil` holds the contrast that was given or found."""
     require(grid.surveyed.any(), "The survey holds no readings. Check it with `magnn info`.")
@@ -77,7 +89,8 @@ def map_depths(
     conditions = committee.conditions(turned, turn_setup(setup, turns), soil, device)
     for sentence in committee.out_of_distribution(conditions):
         warn(sentence)
-    maps = map_in_tiles(Predictor(committee, conditions, device), turned, tile, processes, progress, bounds)
+    predictor = Predictor(committee, conditions, device, bfloat16=precision == "bf16-mixed")
+    maps = map_in_tiles(predictor, turned, tile, processes, progress, bounds)
     cells = replace(turned, spacing=(CELL, CELL))
     grids = {name: replace(turn_grid(cells.with_values(v), -turns), rotation=grid.rotation) for name, v in maps.items()}
     result = DepthMap(conditions.soil, **grids)
@@ -140,4 +153,6 @@ def predict(
     if checkpoint.architecture == "bescoby":
         return predict_bescoby(checkpoint, grid, setup, soil, device, progress)
     committee = guided(build_committee(checkpoint, soil.target, network), specialist, soil.target)
-    return map_depths(committee, grid, setup, soil, choose_device(device), progress=progress, clipped=clipped)
+    device = choose_device(device)
+    precision = choose_precision("auto", grid, device)
+    return map_depths(committee, grid, setup, soil, device, progress=progress, clipped=clipped, precision=precision)

@@ -14,6 +14,7 @@ from magnn.survey.kind import KIND_OF_TARGET, MEASURED, SOLIDS
 from magnn.survey.soil import Assumed
 
 LAYERS = ("surface", "depth", "sigma", "probability", "kind", "top", "top_sigma", "base", "contrast")
+READOUT_REACH = 7  # cells to either side that have a say in `choose_kinds`
 _EACH = 5  # outputs for each of the solid kinds
 OUTPUTS = len(Kind) + len(SOLIDS) * _EACH
 _CHANNELS = [

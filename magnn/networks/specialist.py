@@ -12,13 +12,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from magnn.networks.anysite import AnysiteCommittee
-from magnn.networks.committee import Committee
+from magnn.networks.committee import Committee, crop
 from magnn.networks.conditioning import Conditions
 from magnn.networks.front_end import MAPS
 from magnn.networks.single_target.committee import SingleTargetCommittee
 from magnn.networks.single_target.front_end import TargetConditions
 from magnn.survey import Grid, Kind, Setup, Soil
 from magnn.survey.kind import KIND_OF_TARGET
+from magnn.survey.tiles import Window, surround
 
 _POSSIBLE = 0.2  # the chance of the target, in a cell or beside it, from which the specialist is believed in full
 
@@ -51,15 +52,17 @@ class GuidedSpecialist(Committee):
         special = self.specialist.front_end(conditions.special, shape, like)
         return lambda prepared: torch.cat([general(prepared), special(prepared)])
 
-    def forward(self, maps: Tensor, conditions: BothConditions) -> Tensor:
-        general = dict(zip(self.general.LAYERS, self.general(maps[: MAPS + 1], conditions.general), strict=True))
-        surface, depth, sigma, chance = self.specialist(maps[MAPS + 1 :], conditions.special).unbind()
+    def forward(self, maps: Tensor, conditions: BothConditions, kept: Window) -> Tensor:
+        read = surround(kept, 1, maps.shape[1:])
+        layers = self.general(maps[: MAPS + 1], conditions.general, read.outer)
+        general = dict(zip(self.general.LAYERS, layers, strict=True))
+        surface, depth, sigma, chance = self.specialist(maps[MAPS + 1 :], conditions.special, read.outer).unbind()
         nearby = functional.max_pool2d(general["probability"].unsqueeze(0), 3, 1, 1).squeeze(0)
         trust, level = (nearby / _POSSIBLE).clamp(max=1), conditions.soil.level
         marked, target = chance * trust > 0.5, KIND_OF_TARGET[conditions.soil.target]
         kind = torch.where(marked, target, torch.where(general["kind"] == target, Kind.NOTHING, general["kind"]))
         depth, sigma = (torch.where(marked, part, torch.nan) for part in (depth, sigma))
-        return torch.stack([level + trust * (surface - level), depth, sigma, chance * trust, kind])
+        return crop(torch.stack([level + trust * (surface - level), depth, sigma, chance * trust, kind]), read.kept)
 
     def measure(self, conditions: BothConditions) -> dict[str, float]:
         return self.specialist.measure(conditions.special)

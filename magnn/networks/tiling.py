@@ -1,6 +1,7 @@
 """Running a committee over a survey of any size, a tile at a time, in one process or several."""
 
 import collections
+import contextlib
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -12,26 +13,27 @@ from torch import Tensor
 
 from magnn.errors import require
 from magnn.networks.cells import CELL, prepare
-from magnn.networks.committee import Committee
+from magnn.networks.committee import Committee, crop
 from magnn.networks.network import STRIDE
 from magnn.progress import Progress, silent
 from magnn.storage import page_out_scratch, scratch_array
 from magnn.survey import Array, Grid
 from magnn.survey.resampling import resampled_shape
-from magnn.survey.tiles import Window, split_into_tiles
+from magnn.survey.tiles import Window, split_into_tiles, surround
 
-_FILTER_MARGIN = (
-    64  # cells of context around a tile. The filters reach further than the networks do, and cost far less.
-)
+_FILTER_MARGIN = 64  # cells of context around a tile, for the front end
 
 Job = tuple[Array, Window]
 
 
 class Predictor:
-    """A committee set up for one survey's conditions, with a copy of its weights on a device."""
+    """A committee set up for one survey's conditions, with a copy of its weights on a device.
 
-    def __init__(self, committee: Committee, conditions: Any, device: torch.device) -> None:
-        self.committee, self.conditions, self.device = committee, conditions, device
+    With `bfloat16`, the networks run in mixed precision. The front end and the readout never do.
+    """
+
+    def __init__(self, committee: Committee, conditions: Any, device: torch.device, bfloat16: bool = False) -> None:
+        self.committee, self.conditions, self.device, self.bfloat16 = committee, conditions, device, bfloat16
         self._weights = {name: value.to(device) for name, value in committee.state_dict().items()}
         self._front_ends: dict[tuple[int, int], Callable[[Tensor], Tensor]] = {}
 
@@ -42,13 +44,11 @@ class Predictor:
             if len(self._front_ends) == 3:  # a row of tiles has at most three shapes
                 self._front_ends.clear()
             self._front_ends[shape] = self.committee.front_end(self.conditions, shape, prepared)
-        maps, inner, margin = self._front_ends[shape](prepared), [], self.committee.MARGIN
-        for axis, part in enumerate(kept or (slice(0, shape[0]), slice(0, shape[1]))):
-            start, stop = max(part.start - margin, 0), min(part.stop + margin, shape[axis])
-            maps = maps.narrow(axis + 1, start, stop - start)
-            inner.append((part.start - start, part.stop - part.start))
-        layers: Tensor = torch.func.functional_call(self.committee, self._weights, (maps, self.conditions), options)
-        return layers.narrow(1, *inner[0]).narrow(2, *inner[1])
+        seen = surround(kept or (slice(0, shape[0]), slice(0, shape[1])), self.committee.MARGIN, shape)
+        arguments = crop(self._front_ends[shape](prepared), seen.outer), self.conditions, seen.kept
+        with torch.autocast(self.device.type, torch.bfloat16) if self.bfloat16 else contextlib.nullcontext():
+            layers: Tensor = torch.func.functional_call(self.committee, self._weights, arguments, options)
+        return layers
 
     def __call__(self, job: Job) -> Array:
         """Return `maps` as an array, with NaN on unsurveyed ground."""
@@ -89,11 +89,11 @@ _worker: Predictor | None = None
 
 
 def _start_worker(
-    committee: Committee, conditions: Any, devices: "multiprocessing.SimpleQueue[str]", threads: int
+    committee: Committee, conditions: Any, bfloat16: bool, devices: "multiprocessing.SimpleQueue[str]", threads: int
 ) -> None:
     global _worker
     torch.set_num_threads(threads)
-    _worker = Predictor(committee, conditions, torch.device(devices.get()))
+    _worker = Predictor(committee, conditions, torch.device(devices.get()), bfloat16)
 
 
 def _work(job: Job) -> Array:
@@ -109,7 +109,8 @@ def _shared_out(predictor: Predictor, jobs: Iterable[Job], processes: int) -> It
         devices.put(
             f"cuda:{(device.index + rank) % torch.cuda.device_count()}" if device.type == "cuda" else str(device)
         )
-    arguments = predictor.committee, predictor.conditions, devices, max(torch.get_num_threads() // processes, 1)
+    threads = max(torch.get_num_threads() // processes, 1)
+    arguments = predictor.committee, predictor.conditions, predictor.bfloat16, devices, threads
     with ProcessPoolExecutor(processes, context, _start_worker, arguments) as pool:
         waiting = collections.deque[Future[Array]]()
         for job in jobs:

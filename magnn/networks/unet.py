@@ -53,8 +53,9 @@ class UNet(Network):
         self.embed = nn.Sequential(
             nn.Linear(self.CONDITIONS, _HIDDEN), nn.SiLU(), nn.Linear(_HIDDEN, _HIDDEN), nn.SiLU()
         )
-        for layer in list(self.embed)[::2]:
-            nn.init.kaiming_normal_(layer.get_parameter("weight"))
+        for weight in (layer.get_parameter("weight") for layer in list(self.embed)[::2]):
+            if not weight.is_meta:  # there it would import torch's compiler, which takes a second
+                nn.init.kaiming_normal_(weight)
         # A faint embedding is learned last, and what the user measured would then count for little.
         self.embed.append(nn.LayerNorm(_HIDDEN))
         nn.init.constant_(self.embed[-1].get_parameter("weight"), 1.5)

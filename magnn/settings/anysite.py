@@ -10,6 +10,7 @@ class AnysiteSettings:
     name: str = setting("anysite", "set by model=NAME")
     tile: int = setting(640, "predict: side of the tiles, in cells of 0.25 m; smaller ones need less memory")
     processes: int = setting(1, "predict: processes that share the tiles, one a GPU or several on the CPU")
+    precision: str = setting("auto", "predict: 32-true or bf16-mixed; auto takes bf16 over 4 ha, on a CPU that has it")
     trenches: str | None = setting(None, "fine-tuning: a table of excavated x, y, and depth or kind, top and base, m")
     steps: int | None = setting(None, "training: optimiser steps; 150 to fine-tune to a survey, and otherwise 8000")
     batch: int = setting(8, "training: surveys of 40 m by 40 m in a step")

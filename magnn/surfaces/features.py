@@ -10,6 +10,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from magnn.errors import require
+from magnn.storage import page_out_scratch
 from magnn.surfaces.cuts import name_forms, part_cuts
 from magnn.surfaces.patches import Patches
 from magnn.survey import Array, DepthMap, Kind
@@ -63,6 +64,7 @@ def _describe(result: DepthMap, kind: Kind, marked: Array) -> list[dict[str, Any
     if not marked.any():
         return []
     pieces, outlines, owners = _find_pieces(result, marked)
+    page_out_scratch()  # or every map of a large survey would stay in memory while the next kind is worked on
     # Within each feature, the piece that holds its deepest point comes last.
     order = np.lexsort((pieces["rank"], owners))
     pieces, outlines = pieces[order], outlines[order]

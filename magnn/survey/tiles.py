@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,20 +29,26 @@ class Tile:
         return rows, columns
 
 
+def surround(inner: Window, margin: int, shape: Sequence[int]) -> Tile:
+    """Return the tile that answers for `inner` with `margin` cells around it, as far as `shape` has them."""
+    rows, columns = (
+        slice(max(part.start - margin, 0), min(part.stop + margin, size))
+        for part, size in zip(inner, shape, strict=True)
+    )
+    return Tile((rows, columns), inner)
+
+
 def split_into_tiles(shape: tuple[int, int], size: int, margin: int, align: int = 1) -> list[Tile]:
     """Cover `shape` with even tiles of at most about `size` cells a side, each with `margin` cells around it.
 
     Inner windows start on multiples of `align`.
     """
 
-    def spans(length: int) -> list[tuple[slice, slice]]:
+    def spans(length: int) -> list[slice]:
         step = math.ceil(length / math.ceil(length / size) / align) * align
-        return [
-            (slice(max(start - margin, 0), min(start + step + margin, length)), slice(start, min(start + step, length)))
-            for start in range(0, length, step)
-        ]
+        return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
-    return [Tile((y[0], x[0]), (y[1], x[1])) for y, x in itertools.product(spans(shape[0]), spans(shape[1]))]
+    return [surround(inner, margin, shape) for inner in itertools.product(spans(shape[0]), spans(shape[1]))]
 
 
 def busiest_windows(activity: Array, size: tuple[int, int], count: int = 1) -> list[Window]:

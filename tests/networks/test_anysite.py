@@ -10,7 +10,7 @@ from magnn.data_gen.demo import demo_site, demo_survey
 from magnn.networks.bearing import turn_grid, turn_setup, turns_to_north
 from magnn.networks.checkpoint import SHIPPED
 from magnn.networks.ensemble import ensemble_average
-from magnn.networks.estimate import build_committee, choose_checkpoint, map_depths
+from magnn.networks.estimate import build_committee, choose_checkpoint, choose_precision, map_depths
 from magnn.networks.residual import compare_with_readings
 from magnn.physics.surface import model_solids
 from magnn.training.kind_scores import tally_kinds
@@ -78,6 +78,26 @@ def test_tiles_agree_with_the_whole_and_processes_with_one(committee, survey):
     assert np.sqrt(np.mean((whole - tiled) ** 2)) < 0.004 and abs(whole - tiled).max() < 0.12
     shared_out = map_depths(committee, survey[0], SETUP, SOIL, CPU, 80, processes=2).surface.values
     np.testing.assert_allclose(shared_out, tiled, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["anysite", "anysite-walls"])
+def test_mixed_precision_moves_depths_by_far_less_than_their_error_bars(survey, name):
+    committee = build_committee(choose_checkpoint(SHIPPED / f"{name}.safetensors"), "walls")
+    readings = survey[0].window(slice(0, 96), slice(0, 48))
+    full, mixed = (map_depths(committee, readings, SETUP, SOIL, CPU, precision=p) for p in ("32-true", "bf16-mixed"))
+    assert 0 < np.nanmax(abs(mixed.depth.values - full.depth.values) / full.sigma.values) < 0.15
+    assert np.mean(mixed.depth.surveyed != full.depth.surveyed) < 0.002
+
+
+def test_mixed_precision_is_taken_only_for_a_large_survey_on_a_processor_that_has_it(monkeypatch):
+    small, large = (Grid(np.zeros((side, side)), (1, 1)) for side in (150, 250))
+    monkeypatch.setattr(torch.cpu, "get_capabilities", lambda: {"avx512_bf16": True}, raising=False)
+    assert [choose_precision("auto", grid, CPU) for grid in (small, large)] == ["32-true", "bf16-mixed"]
+    assert choose_precision("auto", large, torch.device("cuda")) == choose_precision("32-true", large, CPU) == "32-true"
+    monkeypatch.delattr(torch.cpu, "get_capabilities")
+    assert choose_precision("auto", large, CPU) == "32-true"
+    with pytest.raises(InputError, match=r"model\.precision=half.*bf16-mixed"):
+        choose_precision("half", large, CPU)
 
 
 def test_unsurveyed_ground_stays_blank(survey):

@@ -9,12 +9,13 @@ from torch import Tensor
 from magnn.cleaning.noise import curvature_noise_level
 from magnn.errors import require
 from magnn.networks.checkpoint import Checkpoint
-from magnn.networks.committee import Committee, Ranges, measure_instrument, stored_ranges
+from magnn.networks.committee import Committee, Ranges, crop, measure_instrument, stored_ranges
 from magnn.networks.single_target.contrast import estimate_contrast
 from magnn.networks.single_target.front_end import FixedContrastFilters, TargetConditions
 from magnn.networks.single_target.outputs import combine, decode
 from magnn.networks.single_target.unet import GroupedUNets
 from magnn.survey import Grid, Setup, Soil
+from magnn.survey.tiles import Window
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,11 @@ class SingleTargetCommittee(Committee):
     def front_end(self, conditions: TargetConditions, shape: tuple[int, int], like: Tensor) -> FixedContrastFilters:
         return FixedContrastFilters(conditions, shape, self.solver_steps, like)
 
-    def forward(self, maps: Tensor, conditions: TargetConditions, decoded: bool = False) -> Tensor:
+    def forward(self, maps: Tensor, conditions: TargetConditions, kept: Window, decoded: bool = False) -> Tensor:
         """Return the `LAYERS`, or if `decoded` the parts of a `TargetEstimate`."""
         level, fit = conditions.soil.level, self.calibration
         raw = self.networks(maps.unsqueeze(0), conditions.vector().to(maps).unsqueeze(0)).squeeze(0)
-        logit, depth, sigma, correction = combine(decode(raw, self.target, level))
+        logit, depth, sigma, correction = combine(decode(crop(raw, kept).float(), self.target, level))
         logit = fit.slope * logit + fit.offset
         sigma = sigma * (fit.sigma_estimated if conditions.contrast_sigma else fit.sigma_given)
         if decoded:
