@@ -19,15 +19,16 @@ from magnn.errors import require
 from magnn.gridding.limits import require_room
 from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.cells import CELL
+from magnn.networks.checkpoint import Checkpoint
 from magnn.networks.committee import Committee
 from magnn.networks.conditioning import expected_anomaly
+from magnn.networks.contrast import usual_contrast
 from magnn.networks.estimate import (
     choose_checkpoint,
     choose_precision,
-    guided,
+    consult,
     map_depths,
     shipped_specialist,
-    usual_contrast,
 )
 from magnn.networks.residual import compare_with_readings, near_iron
 from magnn.settings.bescoby import BescobySettings
@@ -57,17 +58,17 @@ def execute(run: Run) -> None:
     cleaned = clean_survey(run, survey)
     check_settings(run, cleaned, setup, soil, of_target=not isinstance(committee, AnysiteCommittee))
     del survey  # a large one is worth its memory
-    if committee and run.settings.checkpoint is None and (specialist := shipped_specialist(soil, cleaned.clipped)):
-        committee = guided(committee, specialist, soil.target)
+    specialist = shipped_specialist(soil, cleaned.clipped) if committee and run.settings.checkpoint is None else None
+    if specialist:
         run.used_input(specialist.path or Path())
-    if not isinstance(committee, AnysiteCommittee):  # the others rest on a floor or a topsoil
+    if not isinstance(committee, AnysiteCommittee) or (specialist and soil.contrast):  # they rest on a floor or topsoil
         resolve_soil(run)
     if committee is None:
         from magnn.commands import predict_bescoby
 
         result = predict_bescoby.estimate(run, cleaned, setup, soil)
     else:
-        result = _by_anysite(run, committee, cleaned, setup, soil)
+        result = _by_anysite(run, committee, specialist, cleaned, setup, soil)
     run.results |= {"contrast": result.soil.contrast, "contrast_source": "given" if soil.contrast else "estimated"}
     passed_over = _tell_other_kinds(run, result)
     publish_depth_map(run, result, cleaned.grid, setup)
@@ -89,12 +90,18 @@ def _anysite_committee(run: Run, target: str) -> Committee | None:
     return load_committee(run, checkpoint, target)
 
 
-def _by_anysite(run: Run, committee: Committee, cleaned: Cleaned, setup: Setup, soil: Soil) -> DepthMap:
+def _by_anysite(
+    run: Run, committee: Committee, specialist: Checkpoint | None, cleaned: Cleaned, setup: Setup, soil: Soil
+) -> DepthMap:
     model, device = run.settings.model, choose_device(run.settings.device)
     run.results["precision"] = precision = choose_precision(model.precision, cleaned.grid, device)
-    with run.progress("networks") as progress, reusing_memory():
-        tiling = model.tile, model.processes, progress
-        result = map_depths(committee, cleaned.grid, setup, soil, device, *tiling, cleaned.clipped, precision)
+
+    def mapped(committee: Committee, soil: Soil) -> DepthMap:
+        with run.progress("networks") as progress, reusing_memory():
+            tiling = model.tile, model.processes, progress
+            return map_depths(committee, cleaned.grid, setup, soil, device, *tiling, cleaned.clipped, precision)
+
+    result = consult(committee, specialist, setup, soil, mapped)
     if height := height_sigma(run):  # a sensor that is higher than stated makes every depth greater by as much
         for sigma in filter(None, (result.sigma, result.top_sigma)):
             np.hypot(sigma.values, np.float32(height), out=sigma.values)

@@ -20,7 +20,8 @@ from magnn.networks.anysite import ARCHITECTURE, AnysiteCommittee
 from magnn.networks.checkpoint import FILE_NAME, Checkpoint
 from magnn.networks.committee import Committee
 from magnn.networks.conditioning import USUAL_CONTRAST, Measurements
-from magnn.networks.estimate import choose_checkpoint, map_depths, usual_contrast
+from magnn.networks.contrast import usual_contrast
+from magnn.networks.estimate import choose_checkpoint, map_depths
 from magnn.networks.single_target.committee import SingleTargetCommittee
 from magnn.readers.trenches import read_trenches
 from magnn.survey import Kind, Soil
@@ -81,8 +82,7 @@ def _on_modelled_sites(run: Run, plan: TrainingPlan) -> AnysiteCommittee:
 def _join(run: Run, committee: AnysiteCommittee, checkpoint: Checkpoint) -> None:
     """Add a checkpoint's members to a committee. One file describes one network, so they must be alike."""
     require(
-        checkpoint.architecture == ARCHITECTURE
-        and checkpoint.config.get("network") == committee.to_checkpoint({}).config["network"],
+        checkpoint.architecture == ARCHITECTURE and checkpoint.config.get("network") == committee.network_description(),
         f"{checkpoint.path} holds other networks than {run.settings.checkpoint}, so model.join cannot add them. "
         "Train every member with the same network settings.",
     )

@@ -66,14 +66,18 @@ class AnysiteCommittee(Committee):
             values["noise"] = conditions.noise / expected_anomaly(conditions.setup, soil)
         return values
 
+    def network_description(self) -> dict[str, Any]:
+        """Return what a checkpoint says of the members. A class of the user's own is noted, and never imported."""
+        first = self.members[0]
+        if type(first) is UNet:
+            return {"name": "unet", "widths": first.widths}
+        return {"name": "own", "class": f"{type(first).__module__}.{type(first).__qualname__}"}
+
     def to_checkpoint(self, training: dict[str, Any]) -> Checkpoint:
         """Return the committee as plain data, with an account of its `training`."""
-        first, tensors = self.members[0], self.members.state_dict()
-        if type(first) is UNet:
-            network = {"name": "unet", "widths": first.widths}
+        network, tensors = self.network_description(), self.members.state_dict()
+        if network["name"] == "unet":
             tensors = {name: value.half() for name, value in tensors.items()}  # the rounding is far below training's
-        else:  # the class is noted for people, and never imported
-            network = {"name": "own", "class": f"{type(first).__module__}.{type(first).__qualname__}"}
         config = {"members": len(self.members), "network": network, "calibration": asdict(self.calibration)}
         return Checkpoint(ARCHITECTURE, tensors, config, {"ranges": self.ranges}, training)
 

@@ -15,12 +15,14 @@ from magnn.networks.bescoby import predict_bescoby
 from magnn.networks.cells import CELL
 from magnn.networks.checkpoint import SHIPPED, Checkpoint, load_checkpoint
 from magnn.networks.committee import Committee
+from magnn.networks.contrast import usual_contrast
 from magnn.networks.network import Network
+from magnn.networks.second_opinion import SHARES, DoubtfulSpecialist, MapDepths, with_second_opinion
 from magnn.networks.single_target.committee import SingleTargetCommittee
 from magnn.networks.specialist import GuidedSpecialist
 from magnn.networks.tiling import Predictor, map_in_tiles
 from magnn.progress import Progress, silent
-from magnn.survey import Array, DepthMap, Grid, Kind, Setup, Soil
+from magnn.survey import Array, DepthMap, Grid, Setup, Soil
 from magnn.survey.kind import KIND_OF_TARGET
 from magnn.survey.soil import TYPICAL_CONTRAST
 
@@ -42,20 +44,21 @@ def build_committee(checkpoint: Checkpoint, target: str, network: Callable[[], N
 
 
 def shipped_specialist(soil: Soil, clipped: Array | None = None) -> Checkpoint | None:
-    """Return the shipped specialist for a run, if there is one. They need a contrast, and know nothing of clipping."""
-    suits = (
-        soil.target != "all"
-        and soil.contrast
-        and (clipped is None or np.count_nonzero(clipped) <= _FEW_CLIPPED * clipped.size)
-    )
+    """Return the shipped specialist for a run, if there is one. They know nothing of clipping."""
+    suits = soil.target != "all" and (clipped is None or np.count_nonzero(clipped) <= _FEW_CLIPPED * clipped.size)
     return load_checkpoint(SHIPPED / f"anysite-{soil.target}.safetensors") if suits else None
 
 
-def guided(committee: Committee, specialist: Checkpoint | None, target: str) -> Committee:
-    """Return the shipped committee with a specialist to give its depths, or alone if there is none."""
+def consult(
+    committee: Committee, specialist: Checkpoint | None, setup: Setup, soil: Soil, mapped: MapDepths
+) -> DepthMap:
+    """Return a committee's depth map, with what a specialist can add. `mapped` runs a committee over the survey."""
     if specialist is None or not isinstance(committee, AnysiteCommittee):
-        return committee
-    return GuidedSpecialist(committee, SingleTargetCommittee.from_checkpoint(specialist, target))
+        return mapped(committee, soil)
+    if soil.contrast:
+        return mapped(GuidedSpecialist(committee, SingleTargetCommittee.from_checkpoint(specialist, soil.target)), soil)
+    doubtful = DoubtfulSpecialist.from_checkpoint(specialist, soil.target)
+    return with_second_opinion(mapped(committee, soil), doubtful, mapped, setup.sensor.heights[0], SHARES[soil.target])
 
 
 def choose_precision(precision: str, grid: Grid, device: torch.device) -> str:
@@ -100,18 +103,6 @@ def map_depths(
     return replace(result, soil=replace(soil, contrast=found))
 
 
-def usual_contrast(result: DepthMap, kind: Kind) -> float | None:
-    """Return the median SI contrast of the cells of a kind that have its commoner sign, or None if there are none."""
-    if result.kind is None or result.contrast is None:
-        return None
-    values = result.contrast.values[result.kind.values == kind]
-    values = values[np.isfinite(values)]
-    if not values.size:
-        return None
-    sign = 1 if (values > 0).mean() > 0.5 else -1
-    return sign * float(np.clip(np.median(abs(values[sign * values >= 0])), 1e-6, 0.5))
-
-
 def predict(
     grid: Grid,
     setup: Setup,
@@ -152,7 +143,10 @@ def predict(
         checkpoint = choose_checkpoint(checkpoint)
     if checkpoint.architecture == "bescoby":
         return predict_bescoby(checkpoint, grid, setup, soil, device, progress)
-    committee = guided(build_committee(checkpoint, soil.target, network), specialist, soil.target)
-    device = choose_device(device)
-    precision = choose_precision("auto", grid, device)
-    return map_depths(committee, grid, setup, soil, device, progress=progress, clipped=clipped, precision=precision)
+    chosen = choose_device(device)
+    precision = choose_precision("auto", grid, chosen)
+
+    def mapped(committee: Committee, soil: Soil) -> DepthMap:
+        return map_depths(committee, grid, setup, soil, chosen, progress=progress, clipped=clipped, precision=precision)
+
+    return consult(build_committee(checkpoint, soil.target, network), specialist, setup, soil, mapped)

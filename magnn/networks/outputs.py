@@ -14,7 +14,7 @@ from magnn.survey.kind import KIND_OF_TARGET, MEASURED, SOLIDS
 from magnn.survey.soil import Assumed
 
 LAYERS = ("surface", "depth", "sigma", "probability", "kind", "top", "top_sigma", "base", "contrast")
-READOUT_REACH = 7  # cells to either side that have a say in `choose_kinds`
+READOUT_REACH = 11  # cells to either side that have a say in `choose_kinds`
 _EACH = 5  # outputs for each of the solid kinds
 OUTPUTS = len(Kind) + len(SOLIDS) * _EACH
 _CHANNELS = [
@@ -105,21 +105,32 @@ def choose_kinds(chances: Tensor, rules: KindRules = _RULES) -> tuple[Tensor, Te
     """Return each cell's kind from the (kinds, rows, columns) probabilities, and the likeliest kind that has a depth.
 
     Whether a cell holds a feature is decided for it alone. Which kind that is, is decided over a square metre or so,
-    or the rim of a kiln would be a pit. Specks of one or two cells are dropped, and so is a burnt feature that is
-    nowhere sure.
+    or the rim of a kiln would be a pit. A burnt feature that is nowhere sure is dropped.
     """
     weights = chances.new_tensor([1, 1, rules.burnt_weight, rules.iron_weight]).view(-1, 1, 1)
     contenders = chances.narrow(0, Kind.WALL, 4) * weights
     cores = _box_sum(chances[Kind.BURNT], 3) > 9 * rules.burnt_core
-    contenders[Kind.BURNT - Kind.WALL] *= _box_sum(cores.to(chances), 7) > 0
+    contenders[Kind.BURNT - Kind.WALL] *= _count(cores, 7) > 0
     wall, cut, burnt, iron = (_box_sum(contenders, 5) / 25 + rules.own_say * contenders).unbind(0)
     likeliest = torch.where(
         wall >= torch.maximum(cut, burnt), Kind.WALL, torch.where(cut >= burnt, Kind.CUT, Kind.BURNT)
     )
     kind = torch.where(iron > wall + cut + burnt, Kind.IRON, likeliest)
     found, spread = contenders.sum(0) > rules.marking, chances[Kind.SPREAD] > chances[Kind.NOTHING]
-    crowded, broad = _box_sum(torch.stack([found, spread & ~found]).to(chances), 3).unbind(0)
-    return torch.where(found & (crowded > 2.5), kind, Kind.SPREAD * (spread & (broad > 3.5))), likeliest
+    kind, broad = _without_slivers(kind * found), _count(spread & ~found, 3) > 3
+    return torch.where(kind > Kind.NOTHING, kind, Kind.SPREAD * (spread & broad)), likeliest
+
+
+def _without_slivers(kind: Tensor) -> Tensor:
+    """Drop what is too slight to be a feature: a cut that only rims a hearth, and specks of one or two cells."""
+    beside_burnt, cut = _count(kind == Kind.BURNT, 5) > 0, kind == Kind.CUT
+    kind = kind * ~(cut & beside_burnt & (_count(cut & ~beside_burnt, 5) == 0))
+    masks = torch.stack([kind == each for each in (*MEASURED, Kind.IRON)])
+    return kind * (masks & (_count(masks, 3) > 2)).any(0)
+
+
+def _count(mask: Tensor, side: int) -> Tensor:
+    return _box_sum(mask.to(torch.uint8), side)
 
 
 def _box_sum(maps: Tensor, side: int) -> Tensor:
@@ -135,7 +146,8 @@ def _box_sum(maps: Tensor, side: int) -> Tensor:
 def combine(outputs: Sequence[Tensor], target: str, calibration: Calibration, given: tuple[bool, bool]) -> Estimate:
     """Merge the members' outputs, each (OUTPUTS, rows, columns), into the ensemble's estimate.
 
-    One target is marked where it is likelier than not. `given` is `Measurements.contrasts_given`.
+    One target is marked where it is likelier than not, which a sliver is never allowed to be. `given` is
+    `Measurements.contrasts_given`.
     """
     chances = kind_chances(outputs, calibration)
     kind, likeliest = choose_kinds(chances)
@@ -145,6 +157,8 @@ def combine(outputs: Sequence[Tensor], target: str, calibration: Calibration, gi
         sought = torch.where(kind == Kind.SPREAD, kind, likeliest)
     else:
         probability, sought = chances[KIND_OF_TARGET[target]], torch.full_like(kind, KIND_OF_TARGET[target])
+        dropped = (kind == Kind.NOTHING) | (kind == Kind.SPREAD)
+        probability = torch.where(dropped, probability.clamp(max=0.5), probability)
         marked = probability > 0.5
         kind = torch.where(marked, sought, torch.where(kind == sought, Kind.NOTHING, kind))
     members = Solid(*map(torch.stack, zip(*(solid_of(raw, sought) for raw in outputs), strict=True)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from magnn.networks.contrast import possible_contrast
 from magnn.networks.patches import BusyPatches, Trial
 from magnn.survey import Array, Kind, Setup, Soil
 from magnn.survey.kind import KIND_OF_TARGET
@@ -124,14 +125,10 @@ def _other_contrast(patches: BusyPatches, trial: Trial, setup: Setup, soil: Soil
     ratios, (each, mean) = trial.contrasts(kind) / soil.contrast, map(math.log, _CONTRAST_FACTORS)
     if (ratios > 0).mean() < 0.5 or abs(first := math.log(np.median(ratios[ratios > 0]))) < each:
         return None
-    start = replace(soil, target=target_of_contrast(soil), contrast=_possible(soil.contrast * math.exp(first)))
+    start = replace(soil, target=target_of_contrast(soil), contrast=possible_contrast(soil.contrast * math.exp(first)))
     second = math.log(patches.specialists_contrast(trial, setup, start) / soil.contrast)
     clear = second * math.copysign(1, first) > each and abs(first + second) / 2 > mean
     return soil.contrast * math.exp((first + second) / 2) if clear else None
-
-
-def _possible(contrast: float) -> float:
-    return math.copysign(min(max(abs(contrast), 1e-6), 0.5), contrast)
 
 
 def _apart(first: float, second: float) -> float:

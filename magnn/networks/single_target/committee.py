@@ -1,7 +1,7 @@
 """A committee for one target: its networks, its calibration and its checkpoint."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -76,7 +76,7 @@ class SingleTargetCommittee(Committee):
         return Checkpoint("anysite", self.networks.state_dict(), config, conditions, training)
 
     @classmethod
-    def from_checkpoint(cls, checkpoint: Checkpoint, target: str) -> "SingleTargetCommittee":
+    def from_checkpoint(cls, checkpoint: Checkpoint, target: str) -> Self:
         """Build a committee, which must be one for `target`."""
         require(
             checkpoint.architecture == "anysite",
