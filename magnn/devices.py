@@ -20,7 +20,7 @@ def choose_device(name: str | torch.device = "auto") -> torch.device:
 
 def has_fast_bfloat16(device: torch.device) -> bool:
     """Whether a device is a processor with bfloat16 instructions. Without them, bfloat16 is slower than float32."""
-    able = getattr(torch.cpu, "get_capabilities", dict)()  # older versions of torch do not say
+    able = torch.cpu.get_capabilities() if hasattr(torch.cpu, "get_capabilities") else {}  # older versions lack it
     return device.type == "cpu" and bool(able.get("avx512_bf16") or able.get("amx_bf16"))
 
 

@@ -79,11 +79,11 @@ def _mix(own: dict[str, Array], other: dict[str, Array], soil: Soil, height: flo
     own["depth"][cells] = depth = before + weight * gap
     own["sigma"][cells] = np.sqrt((1 - weight) * (sigma**2 + weight * gap**2) + weight * other["sigma"][cells] ** 2)
     if soil.target == "walls":
-        ends, within = (depth, np.maximum(base, depth + _THINNEST)), np.minimum
+        ends, limits = (depth, np.maximum(base, depth + _THINNEST)), (0.0, soil.level)
         own["top_sigma"][cells] = own["sigma"][cells]
     else:
-        ends, within = (np.minimum(top, depth - _THINNEST).clip(0), depth), np.maximum
-    own["surface"][cells] += own["probability"][cells] * (within(depth, soil.level) - within(before, soil.level))
+        ends, limits = (np.minimum(top, depth - _THINNEST).clip(0), depth), (soil.level, np.inf)
+    own["surface"][cells] += own["probability"][cells] * (depth.clip(*limits) - before.clip(*limits))
     own["top"][cells], own["base"][cells] = ends
     # The contrast follows, so that the feature still gives the anomaly that was read.
     own["contrast"][cells] *= _anomaly(top, base, height) / _anomaly(*ends, height)
