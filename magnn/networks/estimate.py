@@ -113,6 +113,7 @@ def predict(
     progress: Progress = silent,
     clipped: Array | None = None,
     network: Callable[[], Network] | None = None,
+    precision: str = "auto",
 ) -> DepthMap:
     """Map what lies buried, with depths and error bars in metres, on cells of 0.25 m.
 
@@ -129,6 +130,7 @@ def predict(
         progress: called with the tiles done and the tiles in all.
         clipped: 1 or -1 for each reading that sits at an upper or a lower bound, as in `clean(...).clipped`.
         network: makes one member, for a checkpoint of your own `Network` class.
+        precision: "32-true" or "bf16-mixed". "auto" takes the second over 4 ha, on a processor that has bfloat16.
 
     >>> from magnn import Field, Sensor, model_surface
     >>> setup = Setup(Field(49000, 67), Sensor("vertical", (0.3, 1.3)))
@@ -144,7 +146,7 @@ def predict(
     if checkpoint.architecture == "bescoby":
         return predict_bescoby(checkpoint, grid, setup, soil, device, progress)
     chosen = choose_device(device)
-    precision = choose_precision("auto", grid, chosen)
+    precision = choose_precision(precision, grid, chosen)
 
     def mapped(committee: Committee, soil: Soil) -> DepthMap:
         return map_depths(committee, grid, setup, soil, chosen, progress=progress, clipped=clipped, precision=precision)

@@ -82,9 +82,8 @@ def test_tiles_agree_with_the_whole_and_processes_with_one(committee, survey):
 
 @pytest.mark.parametrize("name", ["anysite", "anysite-walls"])
 def test_mixed_precision_moves_depths_by_far_less_than_their_error_bars(survey, name):
-    committee = build_committee(choose_checkpoint(SHIPPED / f"{name}.safetensors"), "walls")
-    readings = survey[0].window(slice(0, 96), slice(0, 48))
-    full, mixed = (map_depths(committee, readings, SETUP, SOIL, CPU, precision=p) for p in ("32-true", "bf16-mixed"))
+    readings, weights = survey[0].window(slice(0, 96), slice(0, 48)), SHIPPED / f"{name}.safetensors"
+    full, mixed = (predict(readings, SETUP, SOIL, weights, precision=each) for each in ("32-true", "bf16-mixed"))
     assert 0 < np.nanmax(abs(mixed.depth.values - full.depth.values) / full.sigma.values) < 0.15
     assert np.mean(mixed.depth.surveyed != full.depth.surveyed) < 0.002
 
