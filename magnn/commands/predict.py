@@ -29,8 +29,10 @@ from magnn.networks.estimate import (
     consult,
     map_depths,
     shipped_specialist,
+    too_clipped,
 )
 from magnn.networks.residual import compare_with_readings, near_iron
+from magnn.networks.second_opinion import SHARES, DoubtfulSpecialist
 from magnn.settings.bescoby import BescobySettings
 from magnn.survey import DepthMap, Kind, Setup, Soil
 from magnn.survey.kind import KIND_OF_TARGET, MEASURED
@@ -58,9 +60,7 @@ def execute(run: Run) -> None:
     cleaned = clean_survey(run, survey)
     check_settings(run, cleaned, setup, soil, of_target=not isinstance(committee, AnysiteCommittee))
     del survey  # a large one is worth its memory
-    specialist = shipped_specialist(soil, cleaned.clipped) if committee and run.settings.checkpoint is None else None
-    if specialist:
-        run.used_input(specialist.path or Path())
+    specialist = _specialist(run, cleaned, soil) if committee else None
     if not isinstance(committee, AnysiteCommittee) or (specialist and soil.contrast):  # they rest on a floor or topsoil
         resolve_soil(run)
     if committee is None:
@@ -90,16 +90,28 @@ def _anysite_committee(run: Run, target: str) -> Committee | None:
     return load_committee(run, checkpoint, target)
 
 
+def _specialist(run: Run, cleaned: Cleaned, soil: Soil) -> Checkpoint | None:
+    specialist = shipped_specialist(soil) if run.settings.checkpoint is None else None
+    if specialist and too_clipped(cleaned.grid, cleaned.clipped):
+        run.assume(f"too many readings are clipped for the specialist in {soil.target}, which is left out.")
+        return None
+    return specialist
+
+
 def _by_anysite(
     run: Run, committee: Committee, specialist: Checkpoint | None, cleaned: Cleaned, setup: Setup, soil: Soil
 ) -> DepthMap:
     model, device = run.settings.model, choose_device(run.settings.device)
-    run.results["precision"] = precision = choose_precision(model.precision, cleaned.grid, device)
+    run.results["precision"] = precision = choose_precision(model.precision, committee, cleaned.grid, device)
 
-    def mapped(committee: Committee, soil: Soil) -> DepthMap:
-        with run.progress("networks") as progress, reusing_memory():
+    def mapped(asked: Committee, soil: Soil) -> DepthMap:
+        if specialist and asked is not committee:
+            run.used_input(specialist.path or Path())
+        if second := isinstance(asked, DoubtfulSpecialist):
+            _say_second_opinion(run, soil)
+        with run.progress("second opinion" if second else "networks") as progress, reusing_memory():
             tiling = model.tile, model.processes, progress
-            return map_depths(committee, cleaned.grid, setup, soil, device, *tiling, cleaned.clipped, precision)
+            return map_depths(asked, cleaned.grid, setup, soil, device, *tiling, cleaned.clipped, precision)
 
     result = consult(committee, specialist, setup, soil, mapped)
     if height := height_sigma(run):  # a sensor that is higher than stated makes every depth greater by as much
@@ -107,6 +119,15 @@ def _by_anysite(
             np.hypot(sigma.values, np.float32(height), out=sigma.values)
     _say_what_was_estimated(run, result, soil)
     return result
+
+
+def _say_second_opinion(run: Run, soil: Soil) -> None:
+    key, weight = "floor" if soil.target == "walls" else "topsoil", SHARES[soil.target]
+    run.results["second_opinion"] = {"weight": weight, "contrast": soil.contrast, key: float(soil.level)}
+    run.assume(
+        f"up to {weight:.0%} of each depth comes from a second opinion, which takes one contrast of "
+        f"{soil.contrast:.1e} SI and a {key} depth of {soil.level:.2g} m for the whole site (soil.{key})."
+    )
 
 
 def _say_what_was_estimated(run: Run, result: DepthMap, soil: Soil) -> None:

@@ -21,7 +21,7 @@ from magnn.networks.second_opinion import SHARES, DoubtfulSpecialist, MapDepths,
 from magnn.networks.single_target.committee import SingleTargetCommittee
 from magnn.networks.specialist import GuidedSpecialist
 from magnn.networks.tiling import Predictor, map_in_tiles
-from magnn.progress import Progress, silent
+from magnn.progress import Progress, silent, stage
 from magnn.survey import Array, DepthMap, Grid, Setup, Soil
 from magnn.survey.kind import KIND_OF_TARGET
 from magnn.survey.soil import TYPICAL_CONTRAST
@@ -43,10 +43,14 @@ def build_committee(checkpoint: Checkpoint, target: str, network: Callable[[], N
     return SingleTargetCommittee.from_checkpoint(checkpoint, target)
 
 
-def shipped_specialist(soil: Soil, clipped: Array | None = None) -> Checkpoint | None:
-    """Return the shipped specialist for a run, if there is one. They know nothing of clipping."""
-    suits = soil.target != "all" and (clipped is None or np.count_nonzero(clipped) <= _FEW_CLIPPED * clipped.size)
-    return load_checkpoint(SHIPPED / f"anysite-{soil.target}.safetensors") if suits else None
+def shipped_specialist(soil: Soil) -> Checkpoint | None:
+    """Return the shipped specialist for a target, if there is one."""
+    return None if soil.target == "all" else load_checkpoint(SHIPPED / f"anysite-{soil.target}.safetensors")
+
+
+def too_clipped(grid: Grid, clipped: Array | None) -> bool:
+    """Whether a survey is beyond the specialists, which know nothing of clipping."""
+    return clipped is not None and bool(np.count_nonzero(clipped) > _FEW_CLIPPED * np.count_nonzero(grid.surveyed))
 
 
 def consult(
@@ -61,12 +65,14 @@ def consult(
     return with_second_opinion(mapped(committee, soil), doubtful, mapped, setup.sensor.heights[0], SHARES[soil.target])
 
 
-def choose_precision(precision: str, grid: Grid, device: torch.device) -> str:
+def choose_precision(precision: str, committee: Committee, grid: Grid, device: torch.device) -> str:
     """Return "32-true" or "bf16-mixed". For "auto" that is the second where it saves a large survey much time."""
     known = "auto", "32-true", "bf16-mixed"
     require(precision in known, f"model.precision={precision} is unknown. Give one of {', '.join(known)}.")
     if precision != "auto":
         return precision
+    if isinstance(committee, AnysiteCommittee) and committee.network_description()["name"] == "own":
+        return "32-true"  # a user's network may hold operations that mixed precision breaks
     large = np.count_nonzero(grid.surveyed) * np.prod(grid.spacing) > _LARGE
     return "bf16-mixed" if large and has_fast_bfloat16(device) else "32-true"
 
@@ -140,15 +146,20 @@ def predict(
     >>> Kind(int(predict(readings, setup, Soil("all")).kind.values[48, 48])).name
     'CUT'
     """
-    specialist = shipped_specialist(soil, clipped) if checkpoint is None else None
+    specialist = shipped_specialist(soil) if checkpoint is None and not too_clipped(grid, clipped) else None
     if not isinstance(checkpoint, Checkpoint):
         checkpoint = choose_checkpoint(checkpoint)
     if checkpoint.architecture == "bescoby":
         return predict_bescoby(checkpoint, grid, setup, soil, device, progress)
-    chosen = choose_device(device)
-    precision = choose_precision(precision, grid, chosen)
+    committee, chosen = build_committee(checkpoint, soil.target, network), choose_device(device)
+    precision = choose_precision(precision, committee, grid, chosen)
+    passes = 2 if specialist and not soil.contrast else 1
+    stages = [stage(progress, number, passes) for number in range(passes)]
 
-    def mapped(committee: Committee, soil: Soil) -> DepthMap:
-        return map_depths(committee, grid, setup, soil, chosen, progress=progress, clipped=clipped, precision=precision)
+    def mapped(asked: Committee, soil: Soil) -> DepthMap:
+        return map_depths(asked, grid, setup, soil, chosen, TILE, 1, stages.pop(0), clipped, precision)
 
-    return consult(build_committee(checkpoint, soil.target, network), specialist, setup, soil, mapped)
+    result = consult(committee, specialist, setup, soil, mapped)
+    for skipped in stages:  # an empty map needs no second opinion
+        skipped(1, 1)
+    return result

@@ -14,7 +14,7 @@ from magnn.survey.kind import KIND_OF_TARGET, MEASURED, SOLIDS
 from magnn.survey.soil import Assumed
 
 LAYERS = ("surface", "depth", "sigma", "probability", "kind", "top", "top_sigma", "base", "contrast")
-READOUT_REACH = 11  # cells to either side that have a say in `choose_kinds`
+READOUT_REACH = 14  # cells to either side that have a say in `combine`
 _EACH = 5  # outputs for each of the solid kinds
 OUTPUTS = len(Kind) + len(SOLIDS) * _EACH
 _CHANNELS = [
@@ -126,7 +126,12 @@ def _without_slivers(kind: Tensor) -> Tensor:
     beside_burnt, cut = _count(kind == Kind.BURNT, 5) > 0, kind == Kind.CUT
     kind = kind * ~(cut & beside_burnt & (_count(cut & ~beside_burnt, 5) == 0))
     masks = torch.stack([kind == each for each in (*MEASURED, Kind.IRON)])
-    return kind * (masks & (_count(masks, 3) > 2)).any(0)
+    return kind * _without_specks(masks).any(0)
+
+
+def _without_specks(masks: Tensor) -> Tensor:
+    """In a patch of three cells or more, every cell has two neighbours or touches one that has."""
+    return masks & (_count(masks & (_count(masks, 3) > 2), 3) > 0)
 
 
 def _count(mask: Tensor, side: int) -> Tensor:
@@ -157,9 +162,8 @@ def combine(outputs: Sequence[Tensor], target: str, calibration: Calibration, gi
         sought = torch.where(kind == Kind.SPREAD, kind, likeliest)
     else:
         probability, sought = chances[KIND_OF_TARGET[target]], torch.full_like(kind, KIND_OF_TARGET[target])
-        dropped = (kind == Kind.NOTHING) | (kind == Kind.SPREAD)
-        probability = torch.where(dropped, probability.clamp(max=0.5), probability)
-        marked = probability > 0.5
+        marked = _without_specks((probability > 0.5) & (kind != Kind.NOTHING) & (kind != Kind.SPREAD))
+        probability = torch.where(marked, probability, probability.clamp(max=0.5))
         kind = torch.where(marked, sought, torch.where(kind == sought, Kind.NOTHING, kind))
     members = Solid(*map(torch.stack, zip(*(solid_of(raw, sought) for raw in outputs), strict=True)))
     entry = sought + len(Kind) * ((sought == Kind.WALL) * given[0] | (sought == Kind.CUT) * given[1])

@@ -79,10 +79,12 @@ def _mix(own: dict[str, Array], other: dict[str, Array], soil: Soil, height: flo
     own["depth"][cells] = depth = before + weight * gap
     own["sigma"][cells] = np.sqrt((1 - weight) * (sigma**2 + weight * gap**2) + weight * other["sigma"][cells] ** 2)
     if soil.target == "walls":
-        ends, limits = (depth, np.maximum(base, depth + _THINNEST)), (0.0, soil.level)
+        moved, limits = (top + weight * gap).clip(0), (0.0, soil.level)
+        ends = moved, np.maximum(base, moved + _THINNEST)
         own["top_sigma"][cells] = own["sigma"][cells]
     else:
-        ends, limits = (np.minimum(top, depth - _THINNEST).clip(0), depth), (soil.level, np.inf)
+        moved, limits = (base + weight * gap).clip(_THINNEST), (soil.level, np.inf)
+        ends = np.minimum(top, moved - _THINNEST), moved
     own["surface"][cells] += own["probability"][cells] * (depth.clip(*limits) - before.clip(*limits))
     own["top"][cells], own["base"][cells] = ends
     # The contrast follows, so that the feature still gives the anomaly that was read.

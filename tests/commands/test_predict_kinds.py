@@ -59,6 +59,8 @@ def test_mixed_sites(cli, shared):
 def test_the_default_target_finds_the_villa_and_says_what_it_passes_over(cli, shared):
     run = run_on(cli, shared, "villa")
     assert "kind.tif" not in run.record["files"] and "ditches and pits" in run.err and "target=all" in run.err
+    second = run.record["results"]["second_opinion"]
+    assert second["contrast"] < 0 and f"floor depth of {second['floor']:.2g} m" in " ".join(run.record["assumptions"])
     truth = shared / "mixed-sites/villa/truth.tif"
     assert cli("evaluate", run.folder, truth, "-o", "scores").record["results"]["wall_f1"] >= 0.85
 

@@ -7,6 +7,7 @@ import torch
 
 from magnn import Field, Grid, InputError, Kind, MagnnWarning, Sensor, Setup, Soil, UNet, model_surface, predict, score
 from magnn.data_gen.demo import demo_site, demo_survey
+from magnn.networks.anysite import AnysiteCommittee
 from magnn.networks.bearing import turn_grid, turn_setup, turns_to_north
 from magnn.networks.checkpoint import SHIPPED
 from magnn.networks.ensemble import ensemble_average
@@ -88,15 +89,17 @@ def test_mixed_precision_moves_depths_by_far_less_than_their_error_bars(survey, 
     assert np.mean(mixed.depth.surveyed != full.depth.surveyed) < 0.002
 
 
-def test_mixed_precision_is_taken_only_for_a_large_survey_on_a_processor_that_has_it(monkeypatch):
+def test_mixed_precision_is_taken_only_for_a_large_survey_on_a_processor_that_has_it(monkeypatch, committee):
     small, large = (Grid(np.zeros((side, side)), (1, 1)) for side in (150, 250))
     monkeypatch.setattr(torch.cpu, "get_capabilities", lambda: {"avx512_bf16": True}, raising=False)
-    assert [choose_precision("auto", grid, CPU) for grid in (small, large)] == ["32-true", "bf16-mixed"]
-    assert choose_precision("auto", large, torch.device("cuda")) == choose_precision("32-true", large, CPU) == "32-true"
+    assert [choose_precision("auto", committee, grid, CPU) for grid in (small, large)] == ["32-true", "bf16-mixed"]
+    assert choose_precision("auto", committee, large, torch.device("cuda")) == "32-true"
+    assert choose_precision("32-true", committee, large, CPU) == "32-true"
+    assert choose_precision("auto", AnysiteCommittee([torch.nn.Identity()], {}), large, CPU) == "32-true"
     monkeypatch.delattr(torch.cpu, "get_capabilities")
-    assert choose_precision("auto", large, CPU) == "32-true"
+    assert choose_precision("auto", committee, large, CPU) == "32-true"
     with pytest.raises(InputError, match=r"model\.precision=half.*bf16-mixed"):
-        choose_precision("half", large, CPU)
+        choose_precision("half", committee, large, CPU)
 
 
 def test_unsurveyed_ground_stays_blank(survey):

@@ -1,9 +1,10 @@
 import numpy as np
+import pytest
 import torch
 from scipy import ndimage
 
 from magnn import Kind
-from magnn.networks.outputs import READOUT_REACH, choose_kinds
+from magnn.networks.outputs import OUTPUTS, READOUT_REACH, Calibration, choose_kinds, combine
 
 ROWS, COLUMNS = np.ogrid[:40, :40]
 RADIUS = np.hypot(ROWS - 20, COLUMNS - 20)
@@ -15,6 +16,12 @@ def kinds_of(*patches):
     for mask, kind in patches:
         plan[np.broadcast_to(mask, plan.shape)] = kind
     return choose_kinds(0.02 + 0.88 * torch.eye(len(Kind))[plan].movedim(-1, 0))[0].numpy()
+
+
+def rough_outputs(cells):
+    """A member's outputs that change at random over so many cells."""
+    noise = np.random.default_rng(0).normal(size=(OUTPUTS, 300, 120))
+    return torch.tensor(6 * cells * ndimage.gaussian_filter(noise, (0, cells, cells)), dtype=torch.float32)
 
 
 def test_a_cut_that_only_rims_a_hearth_is_dropped():
@@ -30,14 +37,24 @@ def test_a_hearth_in_a_ditch_leaves_the_ditch_whole():
 
 def test_specks_are_dropped_and_thin_walls_kept():
     kinds = kinds_of((ROWS == 5, Kind.WALL), ((ROWS == 20) & (abs(COLUMNS - 20.5) < 1), Kind.CUT))
-    assert (kinds[5, 1:-1] == Kind.WALL).all() and not kinds[10:].any()
+    assert (kinds[5] == Kind.WALL).all() and not kinds[10:].any()
 
 
-def test_no_cell_beyond_the_readouts_reach_has_a_say():
-    noise = np.random.default_rng(0).normal(size=(len(Kind), 300, 120))
-    chances = torch.tensor(12 * ndimage.gaussian_filter(noise, (0, 2, 2)), dtype=torch.float32).softmax(0)
-    whole = choose_kinds(chances)[0]
+@pytest.mark.parametrize("target", ["all", "walls", "ditches"])
+def test_no_marked_patch_is_a_speck(target):
+    estimate = combine([rough_outputs(0.8)], target, Calibration(), (False, False))
+    for kind in estimate.kind[estimate.marked].unique():
+        patches, count = ndimage.label(estimate.kind == kind, np.ones((3, 3)))
+        assert count > 20 and np.bincount(patches.ravel()).min() == 3
+
+
+@pytest.mark.parametrize("target", ["all", "walls"])
+def test_no_cell_beyond_the_readouts_reach_has_a_say(target):
+    def kinds(outputs):
+        return combine([outputs], target, Calibration(), (False, False)).kind
+
+    outputs = rough_outputs(2)
+    whole = kinds(outputs)
     assert len(whole.unique()) == len(Kind)
     for start in range(0, 100, 10):
-        part = choose_kinds(chances[..., start:])[0]
-        assert torch.equal(part[:, READOUT_REACH:], whole[:, start + READOUT_REACH :])
+        assert torch.equal(kinds(outputs[..., start:])[:, READOUT_REACH:], whole[:, start + READOUT_REACH :])

@@ -54,3 +54,12 @@ def test_the_plan_and_its_modelled_readings_stay(brick_sites):
     np.testing.assert_array_equal(both.depth.surveyed, alone.kind.values == Kind.WALL)
     before, after = (model_solids(each.top, each.base, each.contrast, SETUP).values for each in (alone, both))
     assert np.linalg.norm(after - before) < 0.05 * np.linalg.norm(before)
+
+
+@pytest.mark.parametrize("strength", [1, 0])
+def test_progress_runs_once_to_its_end_with_walls_or_without(strength):
+    readings, calls = demo_survey(SETUP, Soil("walls", 1e-3), 0, 24)[0], []
+    result = predict(
+        readings.with_values(strength * readings.values), SETUP, Soil(), progress=lambda *a: calls.append(a)
+    )
+    assert result.depth.surveyed.any() == bool(strength) and [done / total for done, total in calls] == [0.5, 1]
