@@ -138,7 +138,7 @@ def predict(
         network: makes one member, for a checkpoint of your own `Network` class.
         precision: "32-true" or "bf16-mixed". "auto" takes the second over 4 ha, on a processor that has bfloat16.
 
-    >>> from magnn import Field, Sensor, model_surface
+    >>> from magnn import Field, Kind, Sensor, model_surface
     >>> setup = Setup(Field(49000, 67), Sensor("vertical", (0.3, 1.3)))
     >>> bases = np.full((96, 96), np.nan)
     >>> bases[:, 44:52] = 1.3
