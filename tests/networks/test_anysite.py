@@ -55,12 +55,7 @@ def test_shipped_committees_map_modelled_surveys_with_or_without_a_contrast(setu
     scores = score(given, truth)
     assert scores["f1"] > 0.75 and scores["rms"] < 0.5 * scores["rms_of_blank_map"] and scores["coverage"] > 0.75
     assert compare_with_readings(given, readings, np.ones(readings.shape), setup).explained > 0.5
-    ratio = estimated.soil.contrast / soil.contrast
-    if soil.floor == 1.8 and 1.6 <= ratio < 2:
-        pytest.xfail(
-            f"with no contrast given, deep brick walls are taken for {ratio:.2f} times as magnetic as they are"
-        )
-    assert 0.6 < ratio < 1.6
+    assert 0.6 < estimated.soil.contrast / soil.contrast < 1.6
     assert score(estimated, truth)["f1"] > scores["f1"] - 0.05
     assert np.nanmedian(estimated.sigma.values) > np.nanmedian(given.sigma.values)
 
